@@ -1,7 +1,7 @@
 """Every bound on a message. docs/limits.md lists them, and a test keeps the two alike."""
 
 MAX_MESSAGE_BYTES = 1_000_000
-MAX_NESTING_DEPTH = 32
+MAX_NESTING_DEPTH = 200  # the JSON parser's own bound
 MAX_INTEGER_DIGITS = 12
 MAX_DECIMAL_PLACES = 40  # a float printed in full, such as 5.551115123125783e-17, must pass
 MAX_ID_CHARACTERS = 200
@@ -22,8 +22,8 @@ MAX_TIERS = 100
 MAX_LISTED_DATES = 5_000
 BASELINE_LOOKBACK_DAYS = 45
 
-MIN_SAMPLES = 100
 MAX_SAMPLES = 1_000_000
+MAX_AMOUNT_MINOR = 10**15  # every JSON reader holds this exactly
 
 # Base64 makes the original a third larger, and a dead letter must itself fit in a Kafka message.
 MAX_DEAD_LETTER_ORIGINAL_BYTES = 700_000

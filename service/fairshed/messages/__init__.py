@@ -1,0 +1,46 @@
+"""The models of the five topics' messages, and the one way to parse them."""
+
+from fairshed.messages.events import Cancel, Close, Enroll, EventMessage, Open, Resettle, minor_digits
+from fairshed.messages.outputs import DeadLetter, Payout, Settlement
+from fairshed.messages.parsing import event_from, parse_event, parse_json, parse_reading, reading_from
+from fairshed.messages.reading import Reading
+from fairshed.messages.refusal import Reason, Refusal
+from fairshed.messages.terms import (
+    Baseline,
+    Estimator,
+    LoadFollowingProgram,
+    Participant,
+    ReserveProgram,
+    Tier,
+    TieredProgram,
+)
+from fairshed.messages.topics import Topics
+
+__all__ = [
+    "Baseline",
+    "Cancel",
+    "Close",
+    "DeadLetter",
+    "Enroll",
+    "Estimator",
+    "EventMessage",
+    "LoadFollowingProgram",
+    "Open",
+    "Participant",
+    "Payout",
+    "Reading",
+    "Reason",
+    "Refusal",
+    "ReserveProgram",
+    "Resettle",
+    "Settlement",
+    "Tier",
+    "TieredProgram",
+    "Topics",
+    "event_from",
+    "minor_digits",
+    "parse_event",
+    "parse_json",
+    "parse_reading",
+    "reading_from",
+]

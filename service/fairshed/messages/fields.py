@@ -1,0 +1,132 @@
+"""The field types that messages share."""
+
+import re
+from datetime import date, datetime
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
+
+from fairshed import limits
+
+_DECIMAL_PATTERN = r"^[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_DECIMAL_TEXT = re.compile(_DECIMAL_PATTERN)
+_WH = Decimal("0.001")
+
+DECIMAL_SCHEMA = {"type": ["number", "string"], "pattern": _DECIMAL_PATTERN}
+
+
+def read_decimal(value: object) -> Decimal:
+    number = value if type(value) is Decimal else _to_decimal(value)
+    if not number.is_finite():
+        raise ValueError("must be a finite number")
+    magnitude = number.adjusted()
+    if magnitude >= limits.MAX_INTEGER_DIGITS:
+        raise ValueError(f"has more than {limits.MAX_INTEGER_DIGITS} digits before the point")
+    # The text's length bounds the digits, which spares nearly every value the slow as_tuple().
+    if len(str(number)) - magnitude > limits.MAX_DECIMAL_PLACES:
+        places = -int(number.as_tuple().exponent)
+        if places > limits.MAX_DECIMAL_PLACES:
+            raise ValueError(f"has more than {limits.MAX_DECIMAL_PLACES} digits after the point")
+    return number
+
+
+def _to_decimal(value: object) -> Decimal:
+    if type(value) is int:
+        return Decimal(value)
+    if isinstance(value, float) or (isinstance(value, str) and _DECIMAL_TEXT.fullmatch(value)):
+        try:
+            return Decimal(str(value))
+        except InvalidOperation:
+            raise ValueError("has an exponent out of range") from None
+    raise ValueError('must be a decimal number, such as 1.25 or "1.25"')
+
+
+def _whole_wh(kwh: Decimal) -> Decimal:
+    if kwh != kwh.quantize(_WH):
+        raise ValueError("is finer than 1 Wh (0.001 kWh)")
+    return kwh
+
+
+def _not_negative(number: Decimal) -> Decimal:
+    if number < 0:
+        raise ValueError("must not be negative")
+    return number
+
+
+def _positive(number: Decimal) -> Decimal:
+    if number <= 0:
+        raise ValueError("must be positive")
+    return number
+
+
+def _at_most_one(number: Decimal) -> Decimal:
+    if number > 1:
+        raise ValueError("must be between 0 and 1")
+    return number
+
+
+def _read_instant(value: object) -> datetime:
+    if isinstance(value, str):
+        try:
+            value = datetime.fromisoformat(value.upper())
+        except ValueError:
+            value = None
+    if not isinstance(value, datetime):
+        raise ValueError('must be an ISO 8601 time, such as "2026-07-15T17:00:00-07:00"')
+    offset = value.utcoffset()
+    if offset is None:
+        raise ValueError('needs an offset, such as "Z" or "-07:00"')
+    if value.microsecond or offset.microseconds:
+        raise ValueError("must be a whole second")
+    if not limits.MIN_YEAR <= value.year <= limits.MAX_YEAR:
+        raise ValueError(f"must lie in the years {limits.MIN_YEAR} to {limits.MAX_YEAR}")
+    return value
+
+
+def _read_date(value: object) -> date:
+    if type(value) is date:
+        return value
+    if isinstance(value, str):
+        return date.fromisoformat(value)
+    raise ValueError('must be a date, such as "2026-07-04"')
+
+
+def _read_schema_version(value: object) -> int:
+    if type(value) is not int or value != 1:
+        raise ValueError("must be 1, the only version that this release reads")
+    return value
+
+
+ID_PATTERN = r"^[^\x00-\x1f\x7f-\x9f]*$"
+Id = Annotated[str, Field(strict=True, min_length=1, max_length=limits.MAX_ID_CHARACTERS, pattern=ID_PATTERN)]
+Count = Annotated[int, Field(strict=True)]
+SchemaVersion = Annotated[Literal[1], PlainValidator(_read_schema_version, json_schema_input_type=Literal[1])]
+
+Instant = Annotated[
+    datetime,
+    PlainValidator(_read_instant, json_schema_input_type=datetime),
+    PlainSerializer(datetime.isoformat, when_used="json"),
+]
+Day = Annotated[
+    date,
+    PlainValidator(_read_date, json_schema_input_type=date),
+    PlainSerializer(date.isoformat, when_used="json"),
+]
+
+Exact = Annotated[
+    Decimal,
+    PlainValidator(read_decimal),
+    PlainSerializer(str, when_used="json"),
+    WithJsonSchema(DECIMAL_SCHEMA),
+]
+NotNegative = Annotated[Exact, AfterValidator(_not_negative)]
+Positive = Annotated[Exact, AfterValidator(_positive)]
+Share = Annotated[NotNegative, AfterValidator(_at_most_one)]
+
+Kwh = Annotated[Exact, AfterValidator(_whole_wh)]
+NotNegativeKwh = Annotated[Kwh, AfterValidator(_not_negative)]
+PositiveKwh = Annotated[Kwh, AfterValidator(_positive)]
+
+# A figure in an output. It travels as a JSON number, which keeps up to 15 digits unchanged.
+Figure = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]

@@ -1,0 +1,89 @@
+"""The messages of `payouts`, `settlements` and `dead-letters`."""
+
+from base64 import b64encode
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from fairshed import limits
+from fairshed.messages.fields import Figure
+from fairshed.messages.refusal import Reason, Refusal
+
+
+class _Output(BaseModel):
+    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+
+    schema_version: Literal[1] = 1
+
+
+class Payout(_Output):
+    """What one participant is owed for one revision of an event. Positive is paid to the participant."""
+
+    payout_id: str = Field(description="The same for the same event, revision and participant.")
+    event_id: str
+    revision: int = Field(ge=1)
+    participant_id: str
+    currency: str
+    amount_minor: int = Field(description="The whole entitlement.")
+    adjustment_minor: int = Field(description="What to transfer: the change from the last revision.")
+    revenue_minor: int
+    shapley_minor: int
+    shapley_value: Figure = Field(description="In currency units, before rounding.")
+    std_error: Figure = Field(description="Of shapley_value, in currency units.")
+    pledged_kwh: Figure | None
+    baseline_kwh: Figure | None
+    metered_kwh: Figure | None
+    delivered_kwh: Figure | None
+    shortfall_kwh: Figure | None
+    data_coverage: Figure
+    flags: tuple[str, ...]
+
+
+class Settlement(_Output):
+    """The answer to one close, resettle or cancel."""
+
+    event_id: str
+    revision: int | None = Field(description="null where no payouts go with it.")
+    status: Literal["settled", "held", "cancelled"]
+    reason: str | None = Field(None, description="Why the event is held: a stable code.")
+    detail: str | None = Field(None, description="The reason in words.")
+    trigger: Literal["close", "resettle", "cancel"] = Field(description="The message that this answers.")
+    request_id: str | None = Field(None, description="That of the resettle.")
+    currency: str
+    total_minor: int | None = Field(None, description="The sum of the revision's amount_minor.")
+    participant_count: int
+    method: str | None = None
+    samples: int | None = None
+    variance_sum: Figure | None = Field(None, description="In currency units squared.")
+    max_std_error: Figure | None = None
+    balance_residual: Figure | None = Field(None, description="Before balancing, in currency units.")
+    input_digest: str | None = None
+    engine_version: str
+
+
+class DeadLetter(_Output):
+    """An input record that was refused, and why."""
+
+    topic: str
+    partition: int
+    offset: int
+    reason: Reason
+    detail: str
+    value_base64: str | None = Field(description="The record's bytes; null where it had no value.")
+    value_size_bytes: int
+    truncated: bool = Field(description="Whether value_base64 holds only the first part.")
+
+    @classmethod
+    def of(cls, topic: str, partition: int, offset: int, value: bytes | None, refusal: Refusal) -> Self:
+        kept = limits.MAX_DEAD_LETTER_ORIGINAL_BYTES
+        size = len(value or b"")
+        return cls(
+            topic=topic,
+            partition=partition,
+            offset=offset,
+            reason=refusal.reason,
+            detail=refusal.detail,
+            value_base64=None if value is None else b64encode(value[:kept]).decode(),
+            value_size_bytes=size,
+            truncated=size > kept,
+        )

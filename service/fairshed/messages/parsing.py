@@ -1,0 +1,86 @@
+"""From a record's bytes to a message, or to a refusal."""
+
+from typing import Annotated, Any
+
+import jiter
+from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
+
+from fairshed import limits
+from fairshed.messages.events import EventMessage
+from fairshed.messages.reading import Reading
+from fairshed.messages.refusal import Reason, Refusal
+from fairshed.messages.terms import LIST, ONE
+
+READING: TypeAdapter[Reading] = TypeAdapter(Reading)
+EVENT: TypeAdapter[EventMessage] = TypeAdapter(Annotated[EventMessage, Field(discriminator="type")])
+
+_BRANCH_NAMES = {ONE, LIST, "open", "enroll", "close", "resettle", "cancel"}
+_BRANCH_NAMES |= {"reserve", "tiered", "load_following"}
+_PROBLEMS_SHOWN = 3
+_PLAIN_WORDS = {
+    "extra_forbidden": "is not a known field",
+    "missing": "is missing",
+    "model_type": "must be a JSON object",
+    "tuple_type": "must be a list",
+}
+
+_validate_reading = READING.validator.validate_python
+
+
+def parse_reading(raw: bytes | None) -> Reading:
+    return reading_from(parse_json(raw))
+
+
+def parse_event(raw: bytes | None) -> EventMessage:
+    return event_from(parse_json(raw))
+
+
+def parse_json(raw: bytes | None) -> dict[str, Any]:
+    """One message's JSON object, with every number read exactly."""
+    if not raw:
+        raise Refusal(Reason.INVALID_JSON, "the message is empty")
+    if len(raw) > limits.MAX_MESSAGE_BYTES:
+        detail = f"the message has {len(raw)} bytes, and the limit is {limits.MAX_MESSAGE_BYTES}"
+        raise Refusal(Reason.TOO_LARGE, detail)
+    try:
+        fields = jiter.from_json(raw, allow_inf_nan=False, catch_duplicate_keys=True, float_mode="decimal")
+    except (ValueError, ArithmeticError) as error:
+        raise Refusal(Reason.INVALID_JSON, f"not valid JSON: {error}") from None
+    if type(fields) is not dict:
+        raise Refusal(Reason.INVALID_JSON, "the message is not a JSON object")
+    return fields
+
+
+def reading_from(fields: object) -> Reading:
+    try:
+        reading: Reading = _validate_reading(fields)
+    except ValidationError as error:
+        raise Refusal(Reason.INVALID_READING, _explain(error)) from None
+    return reading
+
+
+def event_from(fields: object) -> EventMessage:
+    try:
+        return EVENT.validate_python(fields)
+    except ValidationError as error:
+        raise Refusal(Reason.INVALID_EVENT, _explain(error)) from None
+
+
+def _explain(error: ValidationError) -> str:
+    problems = error.errors(include_url=False, include_input=False, include_context=False)
+    text = "; ".join(_one_problem(problem) for problem in problems[:_PROBLEMS_SHOWN])
+    hidden = len(problems) - _PROBLEMS_SHOWN
+    return f"{text}; and {hidden} more" if hidden > 0 else text
+
+
+def _one_problem(problem: ErrorDetails) -> str:
+    path = list(problem["loc"])
+    unknown_field = [path.pop()] if problem["type"] == "extra_forbidden" else []
+    steps = [step for step in path if step not in _BRANCH_NAMES] + unknown_field
+    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+    if problem["type"] == "string_pattern_mismatch" and place != "currency":
+        cause = "must not hold control characters"
+    else:
+        cause = _PLAIN_WORDS.get(problem["type"]) or problem["msg"].removeprefix("Value error, ")
+    return f"{place}: {cause}" if place else cause

@@ -1,0 +1,156 @@
+"""The terms of an event: its program, baseline, estimator and participants."""
+
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import holidays
+from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+
+from fairshed import limits
+from fairshed.messages.fields import (
+    Count,
+    Day,
+    Exact,
+    Id,
+    Kwh,
+    NotNegative,
+    NotNegativeKwh,
+    Positive,
+    PositiveKwh,
+    Share,
+)
+
+# The names of a union's branches. They are no part of a message, so errors leave them out.
+ONE, LIST = "<one>", "<list>"
+_BY_SHAPE = Discriminator(lambda value: LIST if isinstance(value, list | tuple) else ONE)
+
+Steps = Annotated[tuple[Kwh, ...], Field(min_length=1, max_length=limits.MAX_STEPS)]
+Days = Annotated[tuple[Day, ...], Field(max_length=limits.MAX_LISTED_DATES)]
+
+
+class Terms(BaseModel):
+    """Refuses unknown fields, because a misspelt term would move money."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ReserveProgram(Terms):
+    """A fixed revenue, less a penalty for each kWh by which the portfolio misses its commitment."""
+
+    kind: Literal["reserve"]
+    committed_kwh: PositiveKwh
+    penalty_per_kwh: NotNegative
+    revenue: NotNegative = Decimal(0)
+
+
+class Tier(Terms):
+    """From `from_ratio` on, the multiplier is `multiplier + slope × (ratio − from_ratio)`."""
+
+    from_ratio: Exact
+    multiplier: Exact
+    slope: Exact = Decimal(0)
+
+
+def _ascending(tiers: tuple[Tier, ...]) -> tuple[Tier, ...]:
+    if any(lower.from_ratio >= upper.from_ratio for lower, upper in pairwise(tiers)):
+        raise ValueError("must ascend by from_ratio")
+    return tiers
+
+
+class TieredProgram(Terms):
+    """The revenue times a multiplier that depends on the delivered share of the commitment."""
+
+    kind: Literal["tiered"]
+    committed_kwh: PositiveKwh
+    tiers: Annotated[
+        tuple[Tier, ...], Field(min_length=1, max_length=limits.MAX_TIERS), AfterValidator(_ascending)
+    ]
+    revenue: NotNegative = Decimal(0)
+
+
+class LoadFollowingProgram(Terms):
+    """A revenue split by how much each load, once scheduled, helps to follow a target."""
+
+    kind: Literal["load_following"]
+    target_kwh: Steps
+    revenue: NotNegative = Decimal(0)
+
+
+Program = Annotated[ReserveProgram | TieredProgram | LoadFollowingProgram, Field(discriminator="kind")]
+
+
+def _known_country(code: str) -> str:
+    country, _, region = code.partition("-")
+    regions = holidays.list_supported_countries().get(country)
+    if regions is None or (region and region not in regions):
+        raise ValueError('must be a country code such as "US" or "CH-ZH", or a list of dates')
+    return code
+
+
+Country = Annotated[str, Field(strict=True), AfterValidator(_known_country)]
+
+
+class Baseline(Terms):
+    """How the load that a participant would have had without the event is worked out."""
+
+    method: Literal["10-in-10", "high-5-of-10", "high-4-of-5", "x-of-y", "meter-before", "provided"] = (
+        "10-in-10"
+    )
+    adjustment: Literal["none", "ratio", "additive"] | None = None
+    cap: NotNegative = Field(Decimal("0.2"), description="A ratio adjustment stays within 1 ± cap.")
+    holidays: Annotated[Annotated[Country, Tag(ONE)] | Annotated[Days, Tag(LIST)], _BY_SHAPE] = ()
+    exclude_dates: Days = ()
+    keep: Annotated[Count, Field(ge=1, le=limits.BASELINE_LOOKBACK_DAYS)] | None = None
+    of: Annotated[Count, Field(ge=1, le=limits.BASELINE_LOOKBACK_DAYS)] | None = None
+
+    @property
+    def is_adjusted(self) -> bool:
+        return self.adjustment in ("ratio", "additive")
+
+    @model_validator(mode="after")
+    def _terms_suit_the_method(self) -> Self:
+        if self.method == "x-of-y":
+            if self.keep is None or self.of is None or self.keep > self.of:
+                raise ValueError('"x-of-y" needs "keep" and "of", with keep at most of')
+        elif self.keep is not None or self.of is not None:
+            raise ValueError('"keep" and "of" belong to the method "x-of-y" only')
+        if self.is_adjusted and self.method in ("meter-before", "provided"):
+            raise ValueError(f'"{self.method}" has no past days for an adjustment to compare with')
+        return self
+
+
+class Estimator(Terms):
+    """How the Shapley values are computed."""
+
+    method: Literal["adaptive", "exact", "auto", "sigmoid", "equal", "random"] = "adaptive"
+    samples: Count = Field(5000, ge=1, le=limits.MAX_SAMPLES, description="Per participant.")
+    target_std_error: Positive | None = Field(None, description="In currency units.")
+    gamma: Share = Field(Decimal("0.2"), description="The share of samples spent exploring.")
+    beta: Positive = Field(Decimal("0.075"), description="How slowly exploring ends.")
+
+
+def _distinct(meter_ids: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(meter_ids)) < len(meter_ids):
+        raise ValueError("lists a meter twice")
+    return meter_ids
+
+
+MeterIds = Annotated[
+    tuple[Id, ...], Field(min_length=1, max_length=limits.MAX_PARTICIPANT_METERS), AfterValidator(_distinct)
+]
+
+
+class Participant(Terms):
+    """One home or business on an event's roster."""
+
+    participant_id: Id
+    meter_ids: MeterIds | None = Field(None, description="By default, the participant's own id.")
+    pledged_kwh: NotNegativeKwh | None = Field(None, description="Needed by reserve and tiered.")
+    baseline_kwh: Annotated[Annotated[Kwh, Tag(ONE)] | Annotated[Steps, Tag(LIST)], _BY_SHAPE] | None = None
+    max_delay_steps: Count = Field(0, ge=0, le=limits.MAX_STEPS)
+    profile_kwh: Steps | None = None
+
+    @property
+    def meters(self) -> tuple[str, ...]:
+        return self.meter_ids or (self.participant_id,)
