@@ -1,13 +1,27 @@
+"""Real servers for the tests. Under pytest-xdist, each test process starts its own on first use."""
+
 import os
+import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fairshed.messages import Topics
+from tests.support.containers import docker_answers, kafka_container, postgres_container
+from tests.support.kafka import LocalKafka
+from tests.support.needs import unavailable
+from tests.support.postgres import LocalPostgres, Postgres
+from tests.support.topics import unique_prefix
+from tests.support.worker import Worker
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+WORKERS = pytest.StashKey[list]()
+LOG_CHARACTERS_SHOWN = 12_000
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +31,101 @@ def shared_data():
     if not folder:
         pytest.skip("FAIRSHED_TEST_DATA does not name the folder of public test data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """The host:port of a broker that tests share, each under a topic prefix of its own."""
+    if address := os.environ.get("FAIRSHED_TEST_BROKER"):
+        yield address
+    elif docker_answers():
+        with kafka_container() as address:
+            yield address
+    elif not (reason := LocalKafka.missing()):
+        with LocalKafka() as kafka:
+            yield kafka.address
+    else:
+        from fairshed.demo.broker import embedded_broker, embedded_broker_missing
+
+        if os.environ.get("CI") or embedded_broker_missing():
+            unavailable(f"no Apache Kafka: FAIRSHED_TEST_BROKER is unset, Docker does not answer, {reason}")
+        warnings.warn(f"testing on the demo's embedded broker, not on Apache Kafka: {reason}", stacklevel=1)
+        with embedded_broker(tmp_path_factory.mktemp("broker")) as address:
+            yield address
+
+
+@pytest.fixture(scope="session")
+def local_kafka():
+    """The class `LocalKafka`, for a test that restarts or configures a broker of its own."""
+    if reason := LocalKafka.missing():
+        unavailable(f"no Apache Kafka of the test's own: {reason}")
+    return LocalKafka
+
+
+@pytest.fixture
+def topics():
+    """Topic names that no other test uses. Nothing is created."""
+    return Topics(unique_prefix())
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A `Postgres` server that tests share, each with databases of its own."""
+    if url := os.environ.get("FAIRSHED_TEST_DATABASE_URL"):
+        yield Postgres(url)
+    elif docker_answers():
+        with postgres_container() as server:
+            yield server
+    elif reason := LocalPostgres.missing():
+        unavailable(f"no PostgreSQL: FAIRSHED_TEST_DATABASE_URL is unset, Docker does not answer, {reason}")
+    else:
+        with LocalPostgres({"fsync": "off"}) as server:
+            yield server
+
+
+@pytest.fixture(scope="session")
+def local_postgres():
+    """The class `LocalPostgres`, for a test that restarts a server of its own."""
+    if reason := LocalPostgres.missing():
+        unavailable(f"no PostgreSQL of the test's own: {reason}")
+    return LocalPostgres
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    url = postgres.new_database()
+    yield url
+    postgres.drop_database(url)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'fairshed.db'}"
+    return request.getfixturevalue("postgres_url")
+
+
+@pytest.fixture
+def start_worker(request, tmp_path, topics):
+    """Starts a `Worker`, by default on `broker`, `topics` and an SQLite file. A failed test shows its log."""
+    workers = request.node.stash.setdefault(WORKERS, [])
+
+    def start(**options):
+        defaults = {"topic_prefix": topics.prefix, "database_url": f"sqlite:///{tmp_path / 'fairshed.db'}"}
+        if "broker" not in options:
+            defaults["broker"] = request.getfixturevalue("broker")
+        workers.append(Worker(tmp_path, **(defaults | options)))
+        return workers[-1]
+
+    yield start
+    for worker in workers:
+        worker.close()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.failed:
+        for worker in item.stash.get(WORKERS, []):
+            report.sections.append((str(worker.log_path), worker.log()[-LOG_CHARACTERS_SHOWN:]))
+    return report

@@ -1,0 +1,19 @@
+<!-- Only a list of jars: the broker that the tests run where there is no Docker engine. -->
+<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>fairshed</groupId>
+  <artifactId>test-broker</artifactId>
+  <version>1</version>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId>
+      <artifactId>kafka_2.13</artifactId>
+      <version>4.3.2</version>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId>
+      <artifactId>slf4j-simple</artifactId>
+      <version>1.7.36</version>
+    </dependency>
+  </dependencies>
+</project>

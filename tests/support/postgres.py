@@ -1,0 +1,154 @@
+"""PostgreSQL: databases on any server, and a server on local binaries."""
+
+import os
+import pwd
+import shutil
+import signal
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+
+from tests.support.process import Process
+from tests.support.waiting import free_port
+
+
+class Postgres:
+    """A server, by the URL of a user who may create databases. Databases are named by their URLs too."""
+
+    def __init__(self, url):
+        self.url = url
+
+    def new_database(self):
+        name = f"fairshed_{uuid.uuid4().hex}"
+        self._execute(f"CREATE DATABASE {name}")
+        return self._url_of(name)
+
+    def drop_database(self, url):
+        self._execute(f"DROP DATABASE IF EXISTS {_name(url)} WITH (FORCE)")
+
+    def backup(self, url):
+        """Copy a database, and return the copy. Its clients are disconnected for the moment it takes."""
+        copy = f"fairshed_{uuid.uuid4().hex}"
+        self._execute(f"ALTER DATABASE {_name(url)} ALLOW_CONNECTIONS false")
+        try:
+            self.disconnect(url)
+            self._execute(f"CREATE DATABASE {copy} TEMPLATE {_name(url)}")
+        finally:
+            self._execute(f"ALTER DATABASE {_name(url)} ALLOW_CONNECTIONS true")
+        return self._url_of(copy)
+
+    def restore(self, backup_url, url):
+        """Replace the database at `url`, also under running clients. The backup can be used again."""
+        self.drop_database(url)
+        self._execute(f"CREATE DATABASE {_name(url)} TEMPLATE {_name(backup_url)}")
+
+    def disconnect(self, url):
+        self._execute(
+            f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{_name(url)}'"
+        )
+
+    def _url_of(self, name):
+        return urlsplit(self.url)._replace(path=f"/{name}").geturl()
+
+    def _execute(self, statement):
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute(statement)
+
+
+class LocalPostgres(Postgres):
+    """A durable server on loopback. It keeps its port and data until `close`."""
+
+    def __init__(self, settings=None):
+        port = free_port()
+        super().__init__(f"postgresql://fairshed@127.0.0.1:{port}/postgres")
+        self.folder = Path(tempfile.mkdtemp(prefix="fairshed-postgres-"))
+        self.settings = {
+            "listen_addresses": "127.0.0.1",
+            "port": port,
+            "unix_socket_directories": "",
+            **(settings or {}),
+        }
+        self._process = None
+        self._run_as = {"cwd": self.folder}
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root
+            nobody = pwd.getpwnam("nobody")
+            os.chown(self.folder, nobody.pw_uid, nobody.pw_gid)
+            self._run_as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+
+    @staticmethod
+    def missing():
+        """Why this machine cannot run one, or None."""
+        return None if _binaries() else "PostgreSQL's initdb is not installed"
+
+    def start(self):
+        data = self.folder / "data"
+        if not data.exists():
+            self._create(data)
+        options = [f"--{name}={value}" for name, value in self.settings.items()]
+        argv = [_binaries() / "postgres", "-D", data, *options]
+        self._process = Process(argv, self.folder / "postgres.log", **self._run_as)
+        self._process.wait_for(self._answers, "PostgreSQL to start", 120)
+        return self
+
+    def stop(self):
+        """A fast shutdown: clients are cut off, and a checkpoint is written."""
+        self._end(signal.SIGINT)
+
+    def kill(self):
+        """An immediate shutdown: as in a crash, the next start recovers from the write-ahead log."""
+        self._end(signal.SIGQUIT)
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    def close(self):
+        if self._process:
+            self.kill()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def __enter__(self):
+        try:
+            return self.start()
+        except BaseException:
+            self.close()
+            raise
+
+    def __exit__(self, *_):
+        self.close()
+
+    def _create(self, data):
+        initdb = [_binaries() / "initdb", "-D", data, "-U", "fairshed", "-A", "trust", "-E", "UTF8"]
+        initdb += ["--locale=C", "--no-sync"]
+        # Most real databases sort text by language, not by byte, which C would hide.
+        for collation in (["--locale-provider=icu", "--icu-locale=en-US"], []):
+            done = subprocess.run([*initdb, *collation], capture_output=True, text=True, **self._run_as)
+            if done.returncode == 0:
+                return
+        raise ChildProcessError(f"initdb failed:\n{done.stderr}")
+
+    def _answers(self):
+        try:
+            self._execute("SELECT 1")
+        except psycopg.OperationalError:
+            return False
+        return True
+
+    def _end(self, signal_number):
+        self._process.signal(signal_number)
+        self._process.wait(120)
+        self._process.close()
+
+
+def _name(url):
+    return urlsplit(url).path.lstrip("/")
+
+
+def _binaries():
+    # Debian keeps the server's programs off the PATH.
+    initdb = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    return initdb and Path(initdb).resolve().parent
