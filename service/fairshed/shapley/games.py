@@ -92,13 +92,13 @@ class LoadFollowingGame(Game):
             )
         if self.max_delays.min() < 0:
             raise ValueError(f"max_delays[{self.max_delays.argmin()}] is negative: {self.max_delays.min()}")
-        self._loads, self._players = greedy.in_greedy_order(self.target, self.profiles, self.max_delays)
+        self.loads, self.greedy_order = greedy.in_greedy_order(self.target, self.profiles, self.max_delays)
 
     def schedule(self) -> Schedule:
         """The greedy schedule of all players."""
         gaps, ordered_delays = self._run(np.ones((1, self.n), dtype=np.bool_))
         delays = np.empty(self.n, dtype=np.int64)
-        delays[self._players] = ordered_delays
+        delays[self.greedy_order] = ordered_delays
         return Schedule(delays, self.target - gaps[0])
 
     def _value_of_members(self, members: Booleans) -> Floats:
@@ -108,7 +108,7 @@ class LoadFollowingGame(Game):
     def _run(self, members: Booleans) -> tuple[Floats, Integers]:
         gaps = np.tile(self.target, (len(members), 1))
         delays = np.zeros(self.n, dtype=np.int64)
-        greedy.gaps_left(self._loads, np.ascontiguousarray(members[:, self._players]), gaps, delays)
+        greedy.gaps_left(self.loads, np.ascontiguousarray(members[:, self.greedy_order]), gaps, delays)
         return gaps, delays
 
 

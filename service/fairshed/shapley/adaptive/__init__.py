@@ -1,0 +1,1 @@
+"""The `adaptive` method: the paper's strata, schedule and balance, on samples that all players share."""

@@ -1,0 +1,1 @@
+"""The paper's estimators, in which every player draws its own coalitions."""
