@@ -1,0 +1,1 @@
+"""Generated traffic, and a whole small deployment to run it through."""
