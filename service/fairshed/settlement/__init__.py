@@ -1,0 +1,47 @@
+"""The rules that turn an event and its readings into payouts. No I/O and no clock.
+
+`freeze` collects what an event's settlement reads, `settle` splits the money, and `issue` makes a revision of it.
+"""
+
+from fairshed.settlement.days import needed_span
+from fairshed.settlement.explanations import Chart, Explanation, Overview
+from fairshed.settlement.freezing import freeze, window_is_complete
+from fairshed.settlement.inputs import Event, Fetch, OtherEvent, Run, Span
+from fairshed.settlement.pages import UnreadablePages
+from fairshed.settlement.results import Held, HoldReason, Result, Split
+from fairshed.settlement.revisions import Line, Outcome, Request, Standing, cancel, hold, issue
+from fairshed.settlement.roster import admit, same_open
+from fairshed.settlement.running import RunningDelta, RunningTotals, running_totals
+from fairshed.settlement.settling import settle
+
+__all__ = [
+    "Chart",
+    "Event",
+    "Explanation",
+    "Fetch",
+    "Held",
+    "HoldReason",
+    "Line",
+    "OtherEvent",
+    "Outcome",
+    "Overview",
+    "Request",
+    "Result",
+    "Run",
+    "RunningDelta",
+    "RunningTotals",
+    "Span",
+    "Split",
+    "Standing",
+    "UnreadablePages",
+    "admit",
+    "cancel",
+    "freeze",
+    "hold",
+    "issue",
+    "needed_span",
+    "running_totals",
+    "same_open",
+    "settle",
+    "window_is_complete",
+]

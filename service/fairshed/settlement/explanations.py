@@ -1,0 +1,100 @@
+"""What a statement shows beside the payouts. Both are stored as JSON, so later releases only add fields."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from fairshed.messages import Open
+from fairshed.messages.fields import Figure
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Explanation(_Stored):
+    """How one payout came about. Its JSON leaves out what is null, and a reversal's holds nothing."""
+
+    version: Literal[1] = 1
+    pro_rata_minor: int | None = None
+    """The whole amount, had the Shapley part been split by `Overview.pro_rata_basis`."""
+
+    baseline_method: str | None = None
+    days_used: tuple[date, ...] | None = None
+    """The days whose mean is the baseline, latest first."""
+    days_used_wh: tuple[int, ...] | None = None
+    """The energy in the window on each of them."""
+    days_not_kept: tuple[date, ...] | None = None
+    """Eligible days that were not among the highest, or were too few for a baseline."""
+    days_incomplete: tuple[date, ...] | None = None
+    """Days passed over for a gap in their data."""
+    days_of_other_events: tuple[date, ...] | None = None
+    """Days passed over for another event of this participant."""
+    unadjusted_baseline_wh: int | None = None
+    """Null without a baseline."""
+    adjustment_ratio: Figure | None = None
+    """The factor that a `ratio` adjustment applied, after the cap."""
+    adjustment_wh: int | None = None
+    """The baseline less the unadjusted one. Null where no adjustment was made."""
+    lead_wh: int | None = None
+    """The event day's energy in the adjustment hours, or in `meter-before`'s hour."""
+    usual_lead_wh: int | None = None
+    """The used days' mean energy in the adjustment hours."""
+    gap_seconds: int | None = None
+    """How much of the window lacked data."""
+    gap_fill_wh: int | None = None
+    """The baseline's energy in those gaps, which is part of `metered_kwh`."""
+
+    load_wh: int | None = None
+    """Load following: the energy of the participant's profile."""
+    delay_steps: int | None = None
+    """Load following: the load's delay in the schedule of all participants."""
+    max_delay_steps: int | None = None
+
+
+class Chart(_Stored):
+    """The portfolio's energy in each step of the event. Steps may differ in length."""
+
+    edges_seconds: tuple[float, ...]
+    """From the event's start: 0, the end of the first step, and so on to the event's length."""
+    series_wh: dict[str, tuple[int, ...]]
+    """`baseline` and `metered`; for load following `target`, `unscheduled` and `scheduled`."""
+
+
+class Overview(_Stored):
+    """One revision as a whole. A figure that the program does not have is null."""
+
+    version: Literal[1] = 1
+    terms: Open
+    """As settled: without the roster, and with the `min_coverage` and `estimator` that applied."""
+    revenue_minor: int
+    """The sum of the revenue parts."""
+    shapley_minor: int
+    """The sum of the Shapley parts. In `reserve`, the penalty with a minus sign."""
+    pro_rata_basis: Literal["shortfall", "energy"]
+    """What the comparison splits the Shapley part in proportion to. The revenue part stays as it is."""
+    data_coverage: Figure
+    """The mean over participants."""
+    flag_counts: dict[str, int]
+    chart: Chart
+
+    pledged_wh: int | None = None
+    committed_wh: int | None = None
+    baseline_wh: int | None = None
+    metered_wh: int | None = None
+    delivered_wh: int | None = None
+    shortfall_wh: int | None = None
+    leeway_wh: int | None = None
+    """`reserve`: pledged less committed."""
+    penalised_wh: int | None = None
+    """`reserve`: the shortfall past the leeway."""
+    pledged_multiplier: Figure | None = None
+    """`tiered`: the multiplier had everyone delivered the pledge. It sets the revenue part."""
+    delivered_multiplier: Figure | None = None
+    """`tiered`: the multiplier that the delivery earned."""
+    load_wh: int | None = None
+    """Load following: the energy of all profiles."""
+    target_wh: int | None = None
+    target_share_met: Figure | None = None
+    """Load following: 1 − ‖target − scheduled‖² / ‖target‖²."""
