@@ -1,0 +1,136 @@
+"""The flags, notices and progress line of every command that reads meter files."""
+
+import re
+import sys
+import time
+from collections.abc import Callable
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import wraps
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+import click
+
+from fairshed import limits
+from fairshed.cli.errors import BadInput
+
+_OFFSET = re.compile(r"(?:utc)?([+-])([01]?\d)(?::?([0-5]\d))?")
+_QUIET_SECONDS = 1.0
+_REDRAW_SECONDS = 0.2
+
+
+def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> tzinfo | None:
+    if name is None:
+        return None
+    name = name.strip().lower()
+    if name in ("utc", "z"):
+        return UTC
+    if offset := _OFFSET.fullmatch(name):
+        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-size if offset[1] == "-" else size)
+    for known in available_timezones() - {"localtime"}:
+        if known.lower() == name:
+            return ZoneInfo(known)
+    raise click.BadParameter("must be an IANA zone such as America/New_York, UTC or an offset such as +10:00")
+
+
+def _encoding(_context: click.Context, _parameter: click.Parameter, name: str | None) -> str | None:
+    if name is None:
+        return None
+    try:
+        b"a".decode(name, "replace")
+    except (LookupError, UnicodeError):
+        raise click.BadParameter("must be a text encoding, such as cp1251 or gbk") from None
+    return name
+
+
+def _choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names, case_sensitive=False)
+
+
+# By the name of the field of `FileOptions` that each one sets.
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "timezone": (
+        "--timezone",
+        {"metavar": "ZONE", "callback": _zone, "help": "The zone of times that have no offset."},
+    ),
+    "stamp": (
+        "--stamp",
+        {"type": _choice("start", "end"), "help": "Which end of its interval a time marks."},
+    ),
+    "unit": (
+        "--unit",
+        {"type": _choice("kwh", "wh", "mwh", "kw", "w", "mw"), "help": "The unit, where a file names none."},
+    ),
+    "date_order": ("--date-order", {"type": _choice("dmy", "mdy"), "help": "How to read 01/02/2026."}),
+    "meter_id": ("--meter-id", {"metavar": "ID", "help": "The meter of a file that names none."}),
+    "interval_minutes": (
+        "--interval-minutes",
+        {
+            "type": click.IntRange(1, limits.MAX_INTERVAL_MINUTES),
+            "metavar": "N",
+            "help": "The interval's length, where the times leave it open.",
+        },
+    ),
+    "values": (
+        "--values",
+        {"type": _choice("interval", "cumulative"), "help": "Energy per interval, or a register's count."},
+    ),
+    "decimal": ("--decimal", {"type": _choice("point", "comma"), "help": "How to read 1.234 and 1,234."}),
+    "encoding": (
+        "--encoding",
+        {"metavar": "NAME", "callback": _encoding, "help": "The code page of a file that is not Unicode."},
+    ),
+}
+
+
+class _Terminal:
+    """Writes notices to standard error, and on a terminal also a progress line for a slow file."""
+
+    def __init__(self) -> None:
+        self._next_draw = time.monotonic() + _QUIET_SECONDS
+        self._drawn_characters = 0
+        self._told: set[str] = set()
+
+    def notice(self, text: str) -> None:
+        if text not in self._told:  # a command may read a file twice
+            self._told.add(text)
+            click.echo(f"Note: {text}", err=True)
+
+    def progress(self, path: Path, share: float) -> None:
+        if share >= 1:
+            self.clear()
+        elif time.monotonic() >= self._next_draw and sys.stderr.isatty():
+            self._next_draw = time.monotonic() + _REDRAW_SECONDS
+            text = f"Reading {path.name[-50:]!r}: {share:.0%}"
+            click.echo(f"\r{text}\r", err=True, nl=False)
+            self._drawn_characters = len(text)
+
+    def clear(self) -> None:
+        if self._drawn_characters:
+            click.echo(f"\r{' ' * self._drawn_characters}\r", err=True, nl=False)
+            self._drawn_characters = 0
+
+
+def file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the flags, passes them on as `options`, and turns a `FileError` into exit code 2."""
+
+    @wraps(command)
+    def with_options(*arguments: Any, **parameters: Any) -> None:
+        from fairshed.files import FileError, FileOptions
+
+        terminal = _Terminal()
+        flags = {field: parameters.pop(field) for field in _FLAGS}
+        options = FileOptions(**flags, on_notice=terminal.notice, on_progress=terminal.progress)
+        try:
+            command(*arguments, options=options, **parameters)
+        except FileError as error:
+            raise BadInput(str(error)) from None
+        finally:
+            terminal.clear()
+
+    decorated: Callable[..., None] = with_options
+    for field, (flag, settings) in reversed(_FLAGS.items()):
+        decorated = click.option(flag, field, **settings)(decorated)
+    return decorated

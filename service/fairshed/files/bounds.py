@@ -1,0 +1,8 @@
+"""Every bound on a file. docs/formats.md lists them, and a test keeps the two alike."""
+
+MAX_LINE_CHARACTERS = 32_000_000  # a wide row of a million meters
+MAX_FIELD_CHARACTERS = 131_072  # the csv module's own bound
+MAX_JSON_OBJECT_CHARACTERS = 256_000_000  # an `open` with a million participants
+MAX_PREAMBLE_ROWS = 200
+MAX_METER_ROWS = 2_000_000  # one meter is in memory at a time
+MAX_XML_DEPTH = 100
