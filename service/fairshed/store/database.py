@@ -1,0 +1,155 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, make_url, select
+from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+
+T = TypeVar("T")
+
+_LOCK_WAIT_SECONDS = 60
+_SQLITE_ROWS_PER_INSERT = 500
+_SQLITE_PRAGMAS = (
+    "journal_mode=WAL",
+    "synchronous=FULL",
+    "cache_size=-32768",
+    "wal_autocheckpoint=16384",
+    "journal_size_limit=134217728",
+)
+
+
+class StoreError(Exception):
+    """The database cannot be used as it is, and trying again will not help."""
+
+
+class Superseded(Exception):
+    """The store is not as this step left it: another worker took over, or a backup was restored."""
+
+
+class Database:
+    def __init__(self, url: str, *, stall_seconds: float = 60) -> None:
+        """PostgreSQL ends a write that stalls for `stall_seconds`, so a frozen worker's locks go."""
+        self.url = _parse_url(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self._stall_ms = round(stall_seconds * 1000)
+        self._engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
+
+    def __str__(self) -> str:
+        return self.url.set(drivername=self.url.get_backend_name(), query={}).render_as_string()
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        with self._engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.exec_driver_sql(
+                    f"SET LOCAL idle_in_transaction_session_timeout = {self._stall_ms};"
+                    f"SET LOCAL lock_timeout = {_LOCK_WAIT_SECONDS * 1000}"
+                )
+            yield connection
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """A snapshot: whatever is written meanwhile stays out of sight."""
+        with self._engine.begin() as connection:
+            connection.exec_driver_sql(
+                "BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+            )
+            yield connection
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database or its disk is at fault, and not the work that was asked of it."""
+    if isinstance(error, OperationalError | InterfaceError | PoolTimeout):
+        return True
+    # COPY raises the driver's own errors, and an ended session counts as an internal one.
+    names = {kind.__name__ for kind in type(getattr(error, "orig", error)).__mro__}
+    return bool(names & {"OperationalError", "IdleInTransactionSessionTimeout"})
+
+
+def lock(connection: Connection, name: str) -> None:
+    """Holds a named lock until the transaction ends. A write on SQLite excludes all others anyway."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(f"fairshed {name}".encode()))))
+
+
+def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[object]]) -> None:
+    """The fastest bulk insert of each database. A row has a value for every column, in their order."""
+    driver: Any = connection.connection.driver_connection
+    if connection.dialect.name == "postgresql":
+        with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+        return
+    for chunk in chunks(rows, _SQLITE_ROWS_PER_INSERT):
+        driver.execute(_sqlite_insert(table, len(chunk)), tuple(chain.from_iterable(chunk)))
+
+
+def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    remaining = iter(items)
+    while chunk := list(islice(remaining, size)):
+        yield chunk
+
+
+@cache
+def _sqlite_insert(table: Table, row_count: int) -> str:
+    row = f"({','.join('?' * len(table.columns))})"
+    return f"INSERT INTO {table.name} VALUES {','.join([row] * row_count)}"
+
+
+def _parse_url(text: str) -> URL:
+    expected = "the database URL must be sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME"
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        raise StoreError(expected) from None
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        if "@" in (url.host or ""):  # the rest of the password would be logged as a host name
+            raise StoreError("the database URL has an @ in its password, which must be written as %40")
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite":
+        raise StoreError(expected)
+    if url.database in (None, "", ":memory:"):
+        raise StoreError("the SQLite database must be a file: one in memory would forget what was paid")
+    return url.set(drivername="sqlite")
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    engine = create_engine(
+        url,
+        hide_parameters=True,
+        max_overflow=30,
+        connect_args={"timeout": _LOCK_WAIT_SECONDS, "check_same_thread": False},
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(driver: sqlite3.Connection, _: object) -> None:
+        driver.isolation_level = None  # Database says BEGIN itself
+        for pragma in _SQLITE_PRAGMAS:
+            driver.execute(f"PRAGMA {pragma}")
+
+    return engine
+
+
+def _postgresql_engine(url: URL) -> Engine:
+    defaults = {"connect_timeout": "10", "keepalives_idle": "30", "application_name": "fairshed"}
+    try:
+        return create_engine(
+            url.set(query={**defaults, **url.query}),
+            hide_parameters=True,
+            pool_pre_ping=True,
+            connect_args={"client_encoding": "utf8"},
+        )
+    except ImportError:
+        raise StoreError("PostgreSQL needs its driver: install Fairshed with the `postgres` extra") from None

@@ -1,0 +1,21 @@
+"""How far back readings are kept."""
+
+from sqlalchemy import Connection, func, or_, select, update
+
+from fairshed.store.tables import events, service
+
+
+def kept_from(connection: Connection) -> int | None:
+    """Readings before this time may have been deleted."""
+    time: int | None = connection.scalar(select(service.c.readings_kept_from))
+    return time
+
+
+def move_on(connection: Connection, wanted: int) -> int:
+    """Gives up readings before `wanted`, but none that an unsettled event needs. Returns the time reached."""
+    unsettled = events.c.state.in_(["open", "closing", "held"])
+    needed_from = connection.scalar(select(func.min(events.c.reads_from)).where(unsettled))
+    cutoff: int = wanted if needed_from is None else min(wanted, needed_from)
+    column = service.c.readings_kept_from
+    connection.execute(update(service).where(or_(column.is_(None), column < cutoff)).values({column: cutoff}))
+    return cutoff

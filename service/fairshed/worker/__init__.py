@@ -1,0 +1,1 @@
+"""The service: two intakes, the settler and the publisher, which meet only in the store."""

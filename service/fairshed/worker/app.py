@@ -1,0 +1,90 @@
+"""The Faust app: the events agent, and the other parts as its services."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from functools import partial
+from pathlib import Path
+
+import faust
+from faust.types.auth import CredentialsT
+
+from fairshed.worker import retention
+from fairshed.worker.context import Context
+from fairshed.worker.events import EventsIntake
+from fairshed.worker.publisher import Publisher
+from fairshed.worker.readings import ReadingsIntake
+from fairshed.worker.settings import Settings
+from fairshed.worker.settler import Settler
+
+Step = Callable[[], Awaitable[None]]
+
+
+class Part(faust.Service):
+    """Runs one loop for as long as the app does."""
+
+    mundane_level = "debug"
+
+    def __init__(self, context: Context, name: str, run: Step, then: Step | None = None) -> None:
+        super().__init__()
+        self._run = partial(context.keep_running, name, run)
+        self._then = then
+        self._task: asyncio.Task[None] | None = None
+
+    async def on_start(self) -> None:
+        self._task = asyncio.create_task(self._run())
+
+    async def on_stop(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+        if self._then is not None:
+            await self._then()
+
+
+def build(context: Context, data_folder: Path) -> tuple[faust.App, list[Part]]:
+    settings = context.settings
+    app = faust.App(
+        settings.name_of("events"),
+        broker=[f"kafka://{address}" for address in settings.broker.split(",")],
+        broker_credentials=_credentials(settings),
+        broker_client_id="fairshed",
+        broker_session_timeout=settings.session_timeout_seconds,
+        broker_heartbeat_interval=min(1, settings.session_timeout_seconds / 3),
+        broker_rebalance_timeout=settings.session_timeout_seconds,
+        broker_request_timeout=settings.session_timeout_seconds + 30,
+        consumer_auto_offset_reset="latest",  # the store knows where to read from
+        consumer_max_fetch_size=2**20,
+        consumer_metadata_max_age_ms=5000,
+        stream_buffer_maxsize=64,
+        stream_wait_empty=False,
+        table_standby_replicas=0,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        datadir=data_folder,
+        web_enabled=False,
+    )
+    events, settler = EventsIntake(context), Settler(context)
+    topic = app.topic(context.topics.events, key_serializer="raw", value_serializer="raw", acks=False)
+    app.agent(topic, name="events")(events.agent)
+    parts = [
+        Part(context, "readings", ReadingsIntake(context).run),
+        Part(context, "events", events.run),
+        Part(context, "settler", settler.run, then=settler.stop),
+        Part(context, "publisher", Publisher(context).run),
+    ]
+    if settings.readings_retention_days is not None:
+        parts.append(
+            Part(context, "retention", partial(retention.run, context, settings.readings_retention_days))
+        )
+    return app, parts
+
+
+def _credentials(settings: Settings) -> CredentialsT | None:
+    if settings.sasl_password is not None:
+        return faust.SASLCredentials(
+            username=settings.sasl_username,
+            password=settings.sasl_password.get_secret_value(),
+            mechanism=settings.sasl_mechanism,
+            ssl_context=settings.ssl_context,  # without it, Faust would send the password in the clear
+        )
+    return None if settings.ssl_context is None else faust.SSLCredentials(settings.ssl_context)

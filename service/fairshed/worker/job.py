@@ -1,0 +1,121 @@
+"""Answers one leased request. This runs in a pool process, with a connection of its own."""
+
+import time
+from dataclasses import dataclass, field
+from functools import cache
+
+from sqlalchemy import Connection
+
+from fairshed import settlement
+from fairshed.messages import Cancel, Close, Settlement
+from fairshed.settlement import Outcome, Standing
+from fairshed.store import events, leases, losses, offsets, outcomes, readings, requests, retention
+from fairshed.store.database import Database, Superseded
+from fairshed.store.events import StoredEvent
+from fairshed.store.leases import Lease
+from fairshed.store.requests import StoredRequest
+
+_RECHECK_SECONDS = 0.5
+_RECHECK_FACTOR = 4  # an event that waits for data gets at most a fifth of a process
+
+
+@dataclass(frozen=True)
+class Report:
+    """`settlement` is None when the event still waits."""
+
+    settlement: Settlement | None = None
+    stage_seconds: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Frozen:
+    pages: list[bytes]
+    standing: Standing | None
+
+
+def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
+    database = _database(database_url, stall_seconds)
+    started = time.perf_counter()
+    with database.read() as connection:
+        event, request = _load(connection, lease)
+        prepared = _prepare(connection, event, request)
+    frozen_at = time.perf_counter()
+    if prepared is None:
+        pause_seconds = max(_RECHECK_SECONDS, _RECHECK_FACTOR * (frozen_at - started))
+        with database.write() as connection:
+            leases.retry(connection, lease, time.time() + pause_seconds, failures=0)
+        return Report()
+
+    stages = {"freeze": frozen_at - started}
+    pages: list[bytes] = []
+    if isinstance(prepared, _Frozen):
+        pages = prepared.pages
+        result = settlement.settle(pages, clock=time.perf_counter)
+        stages["estimator"] = result.estimator_seconds or 0
+        stages["baselines"] = time.perf_counter() - frozen_at - stages["estimator"]
+        outcome = settlement.issue(result, requests.request_of(request.message), prepared.standing)
+    else:
+        outcome = prepared
+    settled_at = time.perf_counter()
+    rows = outcomes.rows_of(outcome)
+    issued_at = time.perf_counter()
+    with database.write() as connection:
+        outcomes.commit(connection, lease, outcome, rows, pages, time.time())
+    stages |= {"payouts": issued_at - settled_at, "store": time.perf_counter() - issued_at}
+    return Report(outcome.settlement, stages)
+
+
+def give_up(connection: Connection, lease: Lease, detail: str) -> Report:
+    """Holds an event that cannot be computed. It runs in the worker, as the pool may be what fails."""
+    event, request = _load(connection, lease)
+    outcome = _hold(event, request, "settlement_failed", detail)
+    outcomes.commit(connection, lease, outcome, [], [], time.time())
+    return Report(outcome.settlement)
+
+
+def _load(connection: Connection, lease: Lease) -> tuple[StoredEvent, StoredRequest]:
+    event = events.find(connection, lease.event_id)
+    request = requests.find(connection, lease.event_id, lease.request_key)
+    if event is None or request is None or not request.pending:
+        raise Superseded(f"the event {lease.event_id!r} no longer waits for this answer")
+    return event, request
+
+
+def _prepare(connection: Connection, event: StoredEvent, request: StoredRequest) -> _Frozen | Outcome | None:
+    """Reads all that the answer needs from one snapshot: frozen inputs, a ready outcome, or None to wait."""
+    message, terms = request.message, event.terms
+    history = outcomes.history(connection, terms.event_id)
+    if isinstance(message, Cancel):
+        # A cancel is final and cannot be held, so it waits while what it must reverse is in doubt.
+        if any(loss.is_output for loss in losses.unaccepted(connection)):
+            return None
+        return settlement.cancel(terms, event.roster_size, outcomes.standing(connection, history))
+
+    if request.barrier is None or not offsets.have_reached(offsets.stored(connection), request.barrier):
+        return None
+    if loss := losses.holding(connection, request.sent_at):
+        return _hold(event, request, "output_lost" if loss.is_output else "input_lost", str(loss))
+    kept_from = retention.kept_from(connection)
+    if kept_from is not None and settlement.needed_span(terms)[0] < kept_from:
+        return _hold(event, request, "readings_expired", "retention has removed readings that it may need")
+    try:
+        standing = outcomes.standing(connection, history)
+    except outcomes.HistoryIncomplete as error:
+        return _hold(event, request, "output_lost", str(error))
+
+    inputs, fetch = requests.event_for(connection, terms, message), readings.Lookup(connection)
+    may_wait = isinstance(message, Close) and not request.grace_is_over
+    if may_wait and not settlement.window_is_complete(inputs, fetch):
+        return None
+    return _Frozen(list(settlement.freeze(inputs, fetch)), standing)
+
+
+def _hold(event: StoredEvent, request: StoredRequest, reason: str, detail: str) -> Outcome:
+    return settlement.hold(
+        event.terms, event.roster_size, requests.request_of(request.message), reason, detail
+    )
+
+
+@cache
+def _database(url: str, stall_seconds: float) -> Database:
+    return Database(url, stall_seconds=stall_seconds)

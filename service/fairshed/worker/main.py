@@ -1,0 +1,109 @@
+"""Starts a worker, and stops it on a signal."""
+
+import asyncio
+import logging
+import signal
+import tempfile
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from pathlib import Path
+
+from aiokafka.errors import KafkaError
+
+from fairshed import __version__
+from fairshed.broker.cluster import connect
+from fairshed.store import offsets, ownership
+from fairshed.store.database import Database, is_outage
+from fairshed.store.migrations import migrate
+from fairshed.worker import http
+from fairshed.worker.app import build
+from fairshed.worker.context import Context, describe
+from fairshed.worker.settings import Settings, unknown_variables
+
+log = logging.getLogger(__name__)
+
+_STOP_SECONDS = 10
+_THREADS = 16
+
+
+class CannotRun(Exception):
+    """The broker, the database or the port is not to be had."""
+
+
+async def run(settings: Settings) -> None:
+    """Returns after SIGTERM or SIGINT."""
+    loop = asyncio.get_running_loop()
+    loop.set_default_executor(ThreadPoolExecutor(_THREADS))
+    serving = asyncio.create_task(_serve(settings))
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, lambda: serving.cancelling() or serving.cancel())
+    with suppress(asyncio.CancelledError):
+        await serving
+    log.info("The worker has stopped")
+
+
+async def _serve(settings: Settings) -> None:
+    settings.require_safe_http()
+    for name in unknown_variables():
+        log.warning("%s is not a setting of Fairshed, and is ignored", name)
+    database = Database(settings.database_url.get_secret_value(), stall_seconds=settings.lease_seconds)
+    context = Context(settings, database)
+    async with AsyncExitStack() as stack:
+        stack.enter_context(ownership.sole_sqlite_worker(database))
+        stack.callback(database.close)
+        await _patiently(f"the database {database}", settings, partial(asyncio.to_thread, migrate, database))
+        await context.write(ownership.bind_to_topics, settings.topic_prefix)
+        try:
+            port = await stack.enter_async_context(http.serve(context))
+        except OSError as error:
+            raise CannotRun(
+                f"cannot listen on {settings.http_host}:{settings.http_port}: {error.strerror}"
+            ) from None
+        await _patiently(f"Kafka at {settings.broker}", settings, partial(_prepare_topics, context))
+        log.info(
+            "Fairshed %s runs on %s and %s, with HTTP on port %d",
+            __version__,
+            settings.broker,
+            database,
+            port,
+        )
+        await _run_app(context, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairshed-"))))
+
+
+async def _prepare_topics(context: Context) -> None:
+    topics = context.topics
+    inputs = [topics.readings, topics.events]
+    async with connect(context.settings) as cluster:
+        await cluster.ensure_topics([*inputs, topics.payouts, topics.settlements, topics.dead_letters])
+        await context.write(offsets.register, await cluster.beginnings(inputs))
+
+
+async def _run_app(context: Context, data_folder: Path) -> None:
+    app, parts = build(context, data_folder)
+    try:
+        for part in parts:
+            await part.start()
+        await app.start()
+        await app.wait_until_stopped()
+        raise CannotRun(f"Faust has stopped: {app.crash_reason!r}")
+    finally:
+        stopping = [asyncio.create_task(service.stop()) for service in (*parts, app)]
+        await asyncio.wait(stopping, timeout=_STOP_SECONDS)
+
+
+async def _patiently(what: str, settings: Settings, attempt: Callable[[], Awaitable[None]]) -> None:
+    """Workers often start together with their broker and database."""
+    deadline = time.monotonic() + settings.startup_timeout_seconds
+    while True:
+        try:
+            return await attempt()
+        except Exception as error:
+            if not (is_outage(error) or isinstance(error, KafkaError | OSError)):
+                raise
+            if time.monotonic() >= deadline:
+                raise CannotRun(f"cannot use {what}: {describe(error)}") from None
+            log.warning("Waiting for %s: %s", what, describe(error))
+        await asyncio.sleep(1)

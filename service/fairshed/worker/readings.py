@@ -1,0 +1,148 @@
+"""Takes `meter-readings` into the store, a batch per transaction."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+
+from fairshed.broker import clients
+from fairshed.broker.cluster import connect
+from fairshed.messages import Refusal, parse_reading
+from fairshed.store import offsets, outbox, readings
+from fairshed.store.database import Database, Superseded
+from fairshed.store.offsets import Positions
+from fairshed.store.outbox import Refused
+from fairshed.worker.context import Context
+from fairshed.worker.gaps import record_gaps
+
+log = logging.getLogger(__name__)
+
+_BATCH_RECORDS = 10_000
+_POLL_MS = 200
+_CHECK_SECONDS = 1
+
+
+def ingest(
+    database: Database, records: Iterable[ConsumerRecord], before: Positions, after: Positions
+) -> tuple[int, list[Refused]]:
+    """Stores readings, dead letters and offsets together, or nothing. Returns what was stored and refused."""
+    rows, refused = [], []
+    for record in records:
+        try:
+            rows.append(
+                readings.row_of(
+                    parse_reading(record.value), record.timestamp, record.partition, record.offset
+                )
+            )
+        except Refusal as refusal:
+            refused.append(Refused(record, refusal))
+    with database.write() as connection:
+        readings.add(connection, rows)
+        outbox.add_dead_letters(connection, refused, time.time())
+        offsets.advance(connection, before, after)  # last, so that its row locks are held briefly
+    return len(rows), refused
+
+
+class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._cursor: dict[TopicPartition, int] | None = None  # None: the consumer must seek first
+        self._assignments = 0
+
+    def on_partitions_revoked(self, revoked: object) -> None:
+        self._cursor = None
+        self._assignments += 1
+
+    def on_partitions_assigned(self, assigned: object) -> None:
+        self.on_partitions_revoked(assigned)
+
+    async def run(self) -> None:
+        settings = self._context.settings
+        session_ms = round(settings.session_timeout_seconds * 1000)
+        self._cursor = None
+        async with (
+            connect(settings) as cluster,
+            clients.consumer(
+                settings,
+                group_id=settings.name_of("readings"),
+                session_timeout_ms=session_ms,
+                heartbeat_interval_ms=min(1000, session_ms // 3),
+                request_timeout_ms=session_ms + 30_000,
+                metadata_max_age_ms=2000,  # how soon an added partition is noticed
+                fetch_max_wait_ms=_POLL_MS,
+                fetch_max_bytes=8 * 2**20,
+            ) as consumer,
+        ):
+            consumer.subscribe([self._context.topics.readings], listener=self)
+            while True:
+                try:
+                    await self._consume(consumer)
+                except OffsetOutOfRangeError:
+                    await record_gaps(self._context, cluster, self._context.topics.readings)
+                except NoOffsetForPartitionError:
+                    pass  # a partition was assigned during the poll, and has yet to be sought
+                except Superseded as error:
+                    log.info("Readings resume from the stored offsets: %s", error)
+                self._cursor = None
+
+    async def _consume(self, consumer: AIOKafkaConsumer) -> None:
+        """Reads on from the stored offsets, until the assignment changes or the store disagrees."""
+        cursor = await self._seek(consumer)
+        reported: Positions = {}
+        checked_at = time.monotonic()
+        while self._cursor is cursor:
+            polled = await consumer.getmany(timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
+            if self._cursor is not cursor or consumer.assignment() != cursor.keys():
+                return
+            # The position, unlike the last record's offset, also passes transaction markers.
+            positions = {partition: await consumer.position(partition) for partition in cursor}
+            if moved := {
+                partition: offset for partition, offset in positions.items() if offset != cursor[partition]
+            }:
+                await self._store(polled, cursor, moved)
+                cursor.update(moved)
+            if time.monotonic() - checked_at > _CHECK_SECONDS:
+                await self._require_stored(cursor)
+                if cursor != reported:
+                    reported = await _report(consumer, cursor)
+                checked_at = time.monotonic()
+
+    async def _seek(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, int]:
+        assignments = self._assignments
+        stored = await self._context.read(offsets.stored)
+        cursor = {partition: stored.get(partition, 0) for partition in consumer.assignment()}
+        if assignments == self._assignments:
+            for partition, offset in cursor.items():
+                consumer.seek(partition, offset)
+            self._cursor = cursor
+        return cursor
+
+    async def _store(
+        self, polled: Mapping[TopicPartition, Sequence[ConsumerRecord]], before: Positions, after: Positions
+    ) -> None:
+        context = self._context
+        records = chain.from_iterable(polled.values())
+        count, refused = await asyncio.to_thread(ingest, context.database, records, before, after)
+        context.metrics.readings.inc(count)
+        context.note_refused(refused)
+        context.settler_bell.ring()
+
+    async def _require_stored(self, cursor: Positions) -> None:
+        """Without new records, nothing else would show that a backup has been restored."""
+        stored = await self._context.read(offsets.stored)
+        if any(stored.get(partition, 0) != offset for partition, offset in cursor.items()):
+            raise Superseded("the stored offsets have changed")
+
+
+async def _report(consumer: AIOKafkaConsumer, cursor: Positions) -> Positions:
+    """Tells Kafka the offsets, for lag monitors only. Returns what it now has."""
+    try:
+        await consumer.commit(dict(cursor))
+    except KafkaError as error:
+        log.debug("Kafka did not take the offsets: %r", error)
+        return {}
+    return dict(cursor)
