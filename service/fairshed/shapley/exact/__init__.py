@@ -13,21 +13,21 @@ __all__ = ["ExactValues", "exact_values"]
 def exact_values(game: Game, tolerance: float | None = None) -> ExactValues:
     """Every player's value to within the absolute tolerance, or else a `WorkLimitError`.
 
-    Without a tolerance the aim is 1e-6 of the mean |φ|. Where the values are so near 0 that rounding alone
-    exceeds that, they are returned all the same, and `error_bound` says how good they are.
+    Without a tolerance the aim is 1e-6 of the mean |φ|. Where that is finer than the rounding, about 1e-12
+    of the largest marginal, the values are returned all the same and `error_bound` says how good they are.
     """
     if tolerance is not None and not tolerance > 0:
         raise ValueError(f"tolerance must be positive, not {tolerance}")
     result = sum_game_values(game, tolerance) if isinstance(game, SumGame) else _enumerated(game)
     if tolerance is not None and result.error_bound > tolerance:
         raise too_fine(tolerance)
-    return result
+    return result._replace(error_bound=float(result.error_bound))
 
 
 def _enumerated(game: Game) -> ExactValues:
     if game.n > MAX_ENUMERATED_PLAYERS:
         raise WorkLimitError(
-            f"exact takes up to {MAX_ENUMERATED_PLAYERS} players unless the game is a sum game, not {game.n:,}; "
+            f"exact takes up to {MAX_ENUMERATED_PLAYERS} players, not {game.n:,}, unless it is a sum game; "
             "sample with adaptive instead"
         )
     if isinstance(game, LoadFollowingGame):

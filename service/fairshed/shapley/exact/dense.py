@@ -11,16 +11,20 @@ from math import ceil, log, log2
 import numpy as np
 
 from fairshed.shapley.arrays import Floats, Integers
+from fairshed.shapley.compiled import in_order
 from fairshed.shapley.exact.increments import Increments
 from fairshed.shapley.exact.result import EPSILON, Complexes
 
-BLOCK_ELEMENTS = 1 << 16
-STEPS_PER_POINT = 100
+BLOCK_ELEMENTS = 1 << 14
+ROW_POINTS = 1 << 11
+THREADED_POINTS = 1 << 18
+STEPS_PER_POINT = 60
 STEPS_PER_TERM = 60
 
 
 def steps(chance: float, period: int, kinds: int) -> float:
-    return STEPS_PER_POINT * period + STEPS_PER_TERM * kinds * _term_count(min(chance, 1 - chance))
+    odds = min(chance, 1 - chance) / max(chance, 1 - chance)
+    return STEPS_PER_POINT * period + STEPS_PER_TERM * kinds * _term_count(odds)
 
 
 def expected_marginals(
@@ -33,16 +37,11 @@ def expected_marginals(
     t = min(chance, absence)
     odds, shifts = t / (1 - t), sign * weights
 
-    spectrum = _sum_spectrum(odds, shifts, counts, period)
-    np.conjugate(spectrum, out=spectrum)
-    spectrum *= np.fft.rfft(np.roll(curve.table(), (int(curve.edges[0]) - origin) % period))
-    _integrate(spectrum, period)
-    magnitude = 2 * float(np.abs(spectrum).sum()) / period
-    heights = np.fft.irfft(spectrum, period)  # E f(sum + x) for each x, less the curve's mean slope
+    heights, magnitude = _expected_heights(_log_series(odds, shifts, counts, period), curve.table())
 
     changes = np.zeros(len(weights))
-    for powers in _power_blocks(t, len(weights)):
-        starts = shifts[:, None] * powers
+    for powers in _power_blocks(odds, len(weights)):
+        starts = origin - curve.edges[0] + shifts[:, None] * powers
         differences = heights[(starts + shifts[:, None]) % period] - heights[starts % period]
         changes += ((-odds) ** powers * differences).sum(axis=1)
 
@@ -54,30 +53,68 @@ def expected_marginals(
     return curve.rise / period * weights + sign * changes / (1 - t), float(rounding)
 
 
-def _sum_spectrum(odds: float, shifts: Integers, counts: Floats, period: int) -> Complexes:
+def _log_series(odds: float, shifts: Integers, counts: Floats, period: int) -> Floats:
+    """The sequence whose spectrum is the logarithm of the sum's characteristic function."""
     series = np.zeros(period)
-    for powers in _power_blocks(odds / (1 + odds), len(shifts)):
+    for powers in _power_blocks(odds, len(shifts)):
         terms = -counts[:, None] * ((-odds) ** (powers + 1) / (powers + 1))
         np.add.at(series, (shifts[:, None] * (powers + 1) % period).ravel(), terms.ravel())
-    spectrum = np.fft.rfft(series)
-    spectrum -= spectrum[0]  # the chances add up to 1
-    return np.asarray(np.exp(spectrum, out=spectrum))
+    series[0] -= series.sum()  # the chances add up to 1
+    return series
 
 
-def _integrate(spectrum: Complexes, period: int) -> None:
-    """Turns the spectrum of increments into that of heights, dividing it by e^(iω) − 1."""
-    spectrum[0] = 0
-    for start in range(1, len(spectrum), BLOCK_ELEMENTS):
-        block = spectrum[start : start + BLOCK_ELEMENTS]
-        block *= -0.5 - 0.5j / np.tan(np.pi / period * np.arange(start, start + len(block)))
+def _expected_heights(series: Floats, increments: Floats) -> tuple[Floats, float]:
+    """E f(sum + x) for each x on the circle, less f's mean slope; and the total size of its spectrum.
+
+    Each FFT is split into columns and rows (Bailey's four steps). The work on a few rows then stays in the
+    cache from the forward transforms to the inverse, which is several times faster on a long circle.
+    """
+    period = len(series)
+    width = min(ROW_POINTS, period & -period)
+    height, rows = period // width, max(1, BLOCK_ELEMENTS // width)
+    columns = np.arange(width)
+    column_frequencies = height * np.where(2 * columns < width, columns, columns - width)
+    threaded = period >= THREADED_POINTS
+
+    def down_columns(sequence: Floats) -> Complexes:
+        return np.fft.rfft(sequence.reshape(height, width), axis=0)
+
+    of_sum, of_curve = in_order(down_columns, (series, increments), threaded=threaded)
+
+    def along_rows(start: int) -> float:
+        block = slice(start, start + rows)
+        row_frequencies = np.arange(len(of_sum))[block, None]
+        twiddles = _unit_circle(-2 * np.pi / period * row_frequencies * columns)
+        logarithm = np.fft.fft(of_sum[block] * twiddles)
+        spectrum = np.fft.fft(of_curve[block] * twiddles)
+        spectrum *= np.exp(logarithm.real) * _unit_circle(-logarithm.imag)
+        # From increments to heights: divide by e^(iω) − 1, and drop ω = 0.
+        frequencies = row_frequencies + column_frequencies
+        if start == 0:
+            spectrum[0, 0], frequencies[0, 0] = 0, 1
+        spectrum *= -0.5 - 0.5j * (1 / np.tan(np.pi / period * frequencies))
+        of_sum[block] = np.fft.ifft(spectrum) * twiddles.conjugate()
+        return float(np.abs(spectrum).sum())
+
+    size = sum(in_order(along_rows, range(0, len(of_sum), rows), threaded=threaded))
+    np.fft.irfft(of_sum, height, axis=0, out=series.reshape(height, width))
+    return series, 2 * size / period
 
 
-def _term_count(t: float) -> int:
+def _unit_circle(angles: Floats) -> Complexes:
+    """e^(i·angle), from the tangent of the half angle: NumPy vectorises that, but not the complex `exp`."""
+    tangents = np.tan(angles / 2)
+    scale = 2 / (1 + tangents**2)
+    points = np.empty(angles.shape, dtype=np.complex128)
+    points.real, points.imag = scale - 1, scale * tangents
+    return points
+
+
+def _term_count(odds: float) -> int:
     """Enough terms that the rest of either series is below its rounding."""
-    odds = t / (1 - t)
     return ceil(log(EPSILON * (1 - odds) * odds) / log(odds))
 
 
-def _power_blocks(t: float, kinds: int) -> Iterator[Integers]:
-    count, block = _term_count(t), max(1, BLOCK_ELEMENTS // kinds)
+def _power_blocks(odds: float, kinds: int) -> Iterator[Integers]:
+    count, block = _term_count(odds), max(1, BLOCK_ELEMENTS // kinds)
     return (np.arange(start, min(start + block, count)) for start in range(0, count, block))

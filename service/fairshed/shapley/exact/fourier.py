@@ -28,10 +28,11 @@ from fairshed.shapley.exact.windows import sum_windows
 from fairshed.shapley.exact.work import MAX_FFT_POINTS, MAX_STEPS
 
 CUT_SHARE = 1 / 8  # of the tolerance, for each of the three cuts; rounding and balancing take the rest
+SPARSE_BATCH_NODES = 64  # bounds the memory held in their Fourier coefficients
 
 
 class Node(NamedTuple):
-    index: int
+    rank: int
     circle: Circle
     decay_needed: float
     """Frequencies that decay this much may be dropped."""
@@ -57,8 +58,8 @@ class Plan:
         self._dense: list[Node] = []
         self._sparse: dict[tuple[int, int], list[Node]] = defaultdict(list)
         self.steps = 0.0
-        for index in np.flatnonzero(~is_straight):
-            self._add(int(index), roster.shortest_circle(int(self._lows[index]), int(highs[index])))
+        for rank in np.flatnonzero(~is_straight):
+            self._add(int(rank), roster.shortest_circle(int(self._lows[rank]), int(highs[rank])))
             if self.steps > MAX_STEPS:
                 break
 
@@ -77,8 +78,8 @@ class Plan:
     def _decay(self) -> Decay:
         return Decay(self._roster.crowd)
 
-    def _add(self, index: int, circle: Circle) -> None:
-        curve, chance, kinds = self._roster.curve, self._rule.chances[index], len(self._roster.counts)
+    def _add(self, rank: int, circle: Circle) -> None:
+        curve, chance, kinds = self._roster.curve, self._rule.chances[rank], len(self._roster.counts)
         # By Cauchy–Schwarz and Parseval, all frequencies together add at most ‖increments‖·√weight.
         clusters = 1 << circle.packed_giants
         section_norm = min(curve.norm, curve.steepest * sqrt(circle.pitch))
@@ -92,22 +93,24 @@ class Plan:
             if_sparse = sparse.steps(survivors, circle.period, kinds, clusters * (len(curve.levels) + 2))
         if_dense = dense.steps(chance, circle.period, kinds) if circle.period <= MAX_FFT_POINTS else inf
         group = self._sparse[circle.pitch, circle.packed_giants] if if_sparse < if_dense else self._dense
-        group.append(Node(index, circle, needed))
+        group.append(Node(rank, circle, needed))
         self.steps += min(if_sparse, if_dense)
 
     def _parts(self) -> Iterator[tuple[Floats, float]]:
         yield self._straight_part()
         yield from map(self._dense_part, self._dense)
-        yield from map(self._sparse_part, self._sparse.values())
+        for nodes in self._sparse.values():
+            for start in range(0, len(nodes), SPARSE_BATCH_NODES):
+                yield self._sparse_part(nodes[start : start + SPARSE_BATCH_NODES])
 
     def _straight_part(self) -> tuple[Floats, float]:
         roster, (chances, shares, _) = self._roster, self._rule
         mean_slope, slope_size, of_giants = 0.0, 0.0, np.zeros(len(roster.giants))
-        for index in self._straight:
-            slope, marginals = roster.straight_marginals(chances[index], int(self._lows[index]))
-            mean_slope += shares[index] * slope
-            slope_size += shares[index] * abs(slope)
-            of_giants += shares[index] * marginals
+        for rank in self._straight:
+            slope, marginals = roster.straight_marginals(chances[rank], int(self._lows[rank]))
+            mean_slope += shares[rank] * slope
+            slope_size += shares[rank] * abs(slope)
+            of_giants += shares[rank] * marginals
         rounding = slope_size * abs(int(roster.crowd[-1])) * len(chances)
         if len(roster.giants):
             rounding += roster.curve.variation * (len(chances) + len(roster.curve.levels))
@@ -116,22 +119,22 @@ class Plan:
     def _dense_part(self, node: Node) -> tuple[Floats, float]:
         roster, (chances, shares, _) = self._roster, self._rule
         marginals, rounding = dense.expected_marginals(
-            chances[node.index],
-            chances[-1 - node.index],
+            chances[node.rank],
+            chances[-1 - node.rank],
             roster.weights_on(node.circle),
             roster.counts,
             roster.curve_on(node.circle),
         )
-        return shares[node.index] * marginals, shares[node.index] * rounding
+        return shares[node.rank] * marginals, shares[node.rank] * rounding
 
     def _sparse_part(self, nodes: list[Node]) -> tuple[Floats, float]:
         roster, (chances, shares, _), circle = self._roster, self._rule, nodes[0].circle
         frequencies, decays = self._decay.below(max(node.decay_needed for node in nodes), circle.period)
         terms = (
             sparse.Term(
-                chances[index], shares[index], int(np.searchsorted(decays, needed)), roster.curve_on(own)
+                chances[rank], shares[rank], int(np.searchsorted(decays, needed)), roster.curve_on(own)
             )
-            for index, own, needed in nodes
+            for rank, own, needed in nodes
         )
         return sparse.summed_marginals(
             terms, frequencies, circle.period, roster.weights_on(circle), roster.counts

@@ -40,7 +40,7 @@ class Roster:
         self.curve = curve
         self.crowd, self.giants = np.split(weights[by_size], [len(weights) - giant_count])
         self.distinct, kinds, counts = np.unique(self.crowd, return_inverse=True, return_counts=True)
-        self.counts = np.concatenate([counts, np.ones(giant_count)])
+        self.counts = np.concatenate([counts, np.ones(giant_count)]).astype(np.float64)
         self.kind_of_player = np.empty(len(weights), dtype=np.int64)
         self.kind_of_player[by_size] = np.concatenate([kinds, len(counts) + np.arange(giant_count)])
         self._crowd_total = int(self.crowd.sum())
@@ -52,7 +52,7 @@ class Roster:
         return np.asarray(same_run.all(axis=0))
 
     def straight_marginals(self, chance: float, low: int) -> tuple[float, Floats]:
-        """On such a window: the expected slope, which prices the crowd, and the giants' expected marginals."""
+        """On such a window: the expected slope, which prices the crowd, and the giants' marginals."""
         starts = low + subset_sums(self.giants)
         slopes = self.curve.levels[self.curve.run_at(starts)]
         if len(self.giants) == 0:

@@ -87,7 +87,7 @@ def summed_marginals(
 
 
 def _coefficients(curve: Increments, frequencies: Integers, share: float) -> tuple[Complexes, Floats]:
-    """The curve's Fourier coefficients times the share, each standing for its mirror image too; their errors."""
+    """Share × the curve's Fourier coefficients, each standing for its mirror image too; and their errors."""
     period = curve.span
     step = np.expm1(1j * _angles(frequencies, period))
     if STEPS_PER_RUN * len(frequencies) * len(curve.levels) > _steps_by_fft(period):

@@ -79,7 +79,7 @@ def _curve(game: SumGame, unit: int, low: int, high: int) -> tuple[Increments, i
         return increments.from_pieces(game.f, unit, low, high), 2 * len(game.f.slopes)
     if high - low >= MAX_TABULATED_SUMS:
         raise WorkLimitError(
-            f"exact tabulates f at up to {MAX_TABULATED_SUMS:,} sums, and these weights have {high - low + 1:,}; "
+            f"exact tabulates f at up to {MAX_TABULATED_SUMS:,} sums, not {high - low + 1:,}; "
             "give f as a PiecewiseLinear, or sample with adaptive instead"
         )
     return increments.from_function(game.value_of_sums, unit, low, high), high - low + 1

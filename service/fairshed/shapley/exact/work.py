@@ -6,7 +6,7 @@ MAX_STEPS = 100_000_000_000  # a step is about a nanosecond of one core
 MAX_ENUMERATED_PLAYERS = 22
 MAX_HALVED_PLAYERS = 46
 MAX_TABULATED_SUMS = 1 << 25
-MAX_FFT_POINTS = 1 << 25  # about 1.4 GB at the peak
+MAX_FFT_POINTS = 1 << 25  # about 1 GB at the peak
 
 
 def refuse_past_limit(steps: float, reason: str) -> None:
