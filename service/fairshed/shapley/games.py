@@ -19,6 +19,7 @@ from fairshed.shapley.arrays import (
 from fairshed.shapley.curve import PiecewiseLinear
 
 MAX_PLAYERS = 10_000_000
+MAX_VALUE = 1e140  # its square, summed over players and samples, is still a float
 
 
 class Game:
@@ -119,6 +120,9 @@ def _one_each(source: str, returned: ArrayLike, count: int) -> Floats:
         raise ValueError(f"{source} must return real numbers: {error}") from None
     if values.shape != (count,):
         raise ValueError(f"{source} must return shape ({count},) for {count} inputs, not {values.shape}")
-    if not np.isfinite(values).all():
-        raise ValueError(f"{source} returned {values[~np.isfinite(values)][0]}, but values must be finite")
+    wrong = ~(np.abs(values) <= MAX_VALUE)
+    if wrong.any():
+        raise ValueError(
+            f"{source} returned {values[wrong][0]}, but must stay finite and within ±{MAX_VALUE:g}"
+        )
     return values

@@ -80,8 +80,10 @@ def estimate(
 
 def _exact(game: Game, classes: Classes, tolerance: float | None) -> Estimate:
     exact = exact_values(game, tolerance)
-    nothing = np.zeros(len(classes.sizes))
-    found = Unbalanced(classes.mean(exact.values), nothing, nothing, nothing, exact.evaluations)
+    values = classes.mean(exact.values)
+    # One bound holds for all, so the residual is spread evenly; a value of exactly 0 stays so.
+    even = (values != 0).astype(np.float64)
+    found = Unbalanced(values, even / classes.sizes, even, exact.evaluations)
     balanced = balance(found, classes, _total(game))
     moved = float(np.abs(balanced.values - found.values).max())
     return Estimate(

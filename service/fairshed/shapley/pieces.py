@@ -27,14 +27,13 @@ def pieces_of(curve: PiecewiseLinear) -> Pieces:
 
 @kernel
 def count_below(ascending: Floats, bound: float) -> int:
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) // 2
-        if ascending[middle] < bound:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    """A binary search without branches, whose outcome the processor could not foresee."""
+    low, span = 0, len(ascending)
+    while span > 1:
+        half = span // 2
+        low += half * (ascending[low + half - 1] < bound)
+        span -= half
+    return int(low + (ascending[low] < bound))
 
 
 @kernel

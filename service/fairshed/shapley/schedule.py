@@ -21,4 +21,4 @@ class Sigmoid(NamedTuple):
         return float(self._logistic(np.zeros(1))[0])
 
     def _logistic(self, progress: Floats) -> Floats:
-        return (1 + np.tanh((progress - self.gamma) / (2 * self.beta))) / 2  # exp would overflow
+        return np.asarray((1 + np.tanh((progress - self.gamma) / (2 * self.beta))) / 2)  # exp would overflow

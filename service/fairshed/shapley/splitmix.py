@@ -25,8 +25,8 @@ def uniform(key: np.uint64, index: int) -> float:
 
 @kernel
 def below(key: np.uint64, index: int, bound: int) -> int:
-    """One of 0 … bound − 1."""
-    return int(uniform(key, index) * bound)
+    """One of 0 … bound − 1, for a bound below 2²⁴."""
+    return int(np.int64(((branch(key, index) >> np.uint64(24)) * np.uint64(bound)) >> np.uint64(40)))
 
 
 def key_of(seed: int, *address: int) -> np.uint64:

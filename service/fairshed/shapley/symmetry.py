@@ -24,11 +24,13 @@ def classes_of(game: Game) -> Classes:
         weights, of_player, sizes = np.unique(game.weights, return_inverse=True, return_counts=True)
         return Classes(of_player, sizes, weights == 0)
     if isinstance(game, LoadFollowingGame):
-        # Equal loads are neighbours in the greedy order, and a delay limit counts only as far as it can be used.
+        # Equal loads are neighbours in the greedy order, and a delay limit counts as far as it is usable.
         loads = game.loads
         differs = (np.diff(loads.profiles, axis=0) != 0).any(axis=1) | (np.diff(loads.max_delays) != 0)
         starts = np.concatenate(([True], differs))
         of_player = np.empty(game.n, dtype=np.int64)
         of_player[game.greedy_order] = np.cumsum(starts) - 1
-        return Classes(of_player, np.bincount(of_player), ~loads.profiles[starts].any(axis=1))
+        return Classes(
+            of_player, np.bincount(of_player), np.count_nonzero(loads.profiles[starts], axis=1) == 0
+        )
     return Classes(np.arange(game.n), np.ones(game.n, dtype=np.int64), np.zeros(game.n, dtype=np.bool_))

@@ -1,5 +1,6 @@
 """Running moments of the draws from one band."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ class Moments(NamedTuple):
     means: Floats
     squares: Floats  # Σ (x − mean)²
     products: Floats  # Σ (x − mean) × (the same, summed over all players)
+    peak: float  # the 2-norm of the draws' shares in `squares`: large where a few draws make up most of it
 
 
 def moments_of(rows: Floats, class_sizes: Integers) -> Moments:
@@ -21,10 +23,12 @@ def moments_of(rows: Floats, class_sizes: Integers) -> Moments:
     origin = rows[0].copy()  # measured from the first row, a constant has a variance of exactly 0
     rows -= origin
     shift = rows.sum(axis=0) / len(rows)
-    totals = np.einsum("kc,c->k", rows, class_sizes.astype(np.float64))
-    squares = np.einsum("kc,kc->c", rows, rows) - len(rows) * shift**2
-    products = np.einsum("kc,k->c", rows, totals) - totals.sum() * shift
-    return Moments(len(rows), origin + shift, squares, products)
+    rows -= shift
+    players = class_sizes.astype(np.float64)
+    products = np.einsum("kc,k->c", rows, np.einsum("kc,c->k", rows, players))
+    rows *= rows
+    distances = np.einsum("kc,c->k", rows, players)
+    return Moments(len(rows), origin + shift, rows.sum(axis=0), products, math.hypot(*distances))
 
 
 def merged(first: Moments, second: Moments, class_sizes: Integers) -> Moments:
@@ -36,4 +40,5 @@ def merged(first: Moments, second: Moments, class_sizes: Integers) -> Moments:
         first.means + gap * (second.draws / draws),
         first.squares + second.squares + between * gap,
         first.products + second.products + between * (class_sizes * gap).sum(),
+        math.hypot(first.peak, second.peak, (class_sizes * between * gap).sum()),
     )

@@ -16,7 +16,7 @@ from fairshed.shapley.symmetry import Classes
 from fairshed.shapley.work import schedule_steps
 
 MAX_CELLS_PER_CALL = 2**22  # a value function may well turn its bools into floats
-LOAD_STEPS_PER_BATCH = 5_000_000
+LOAD_CELLS_PER_BATCH = 25_000_000  # players² × steps: a few milliseconds, so that the threads end together
 
 
 class NeighbourSampler(Sampler):
@@ -43,6 +43,8 @@ class NeighbourSampler(Sampler):
 
 
 class BlackBoxSampler(NeighbourSampler):
+    shows_nulls = False
+
     def __init__(self, game: Game, classes: Classes) -> None:
         super().__init__(game.n, classes)
         self.steps_per_draw = 2 * game.n * game.n
@@ -89,8 +91,8 @@ class LoadSampler(NeighbourSampler):
     def __init__(self, game: LoadFollowingGame, classes: Classes) -> None:
         super().__init__(game.n, classes)
         self.evaluations_per_draw *= 2
-        self.steps_per_draw = game.n * (schedule_steps(game) // 5 + 100)
-        self.draws_per_batch = max(1, LOAD_STEPS_PER_BATCH // self.steps_per_draw)
+        self.steps_per_draw = game.n * (schedule_steps(game) // 3 + 100)
+        self.draws_per_batch = max(1, LOAD_CELLS_PER_BATCH // (game.n * game.profiles.size))
         self._game = game
 
     def marginals(self, smaller: Booleans, larger: Booleans) -> Floats:

@@ -4,9 +4,11 @@ A round's allocation comes from earlier rounds only, and its weight in the resul
 unbalanced estimate has no bias, and a band's moments can be folded into the totals and then dropped.
 """
 
+import math
 from collections.abc import Iterator
 from functools import reduce
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +29,7 @@ from fairshed.shapley.work import MIN_THREADED_STEPS
 MAX_ROUNDS = 8
 DRAWS_PER_ROUND = 250  # with fewer, there are fewer rounds
 MAX_BANDS = 40
-DRAWS_PER_BAND = 8  # in a round, on average; with fewer, there are fewer bands
+FIRST_DRAWS_PER_BAND = 5  # in the first round; with fewer, there are fewer bands
 MIN_DRAWS = 2  # of every band in every round: a variance needs two
 NEIGHBOUR_SHARE = 0.25  # a band that looks constant beside one that varies is probably just unlucky
 EXPLORING_WEIGHT = 0.1  # what an exploring draw counts for, beside a well-aimed one
@@ -47,32 +49,52 @@ def sampler_for(game: Game, classes: Classes) -> Sampler:
 def sample(sampler: Sampler, samples: int, seed: int, sigmoid: Sigmoid) -> Unbalanced:
     class_sizes, n = sampler.classes.sizes, len(sampler.classes.of_player)
     draws = -(-samples // sampler.samples_per_draw)
-    rounds = min(MAX_ROUNDS, max(2, draws // DRAWS_PER_ROUND))
-    budgets = apportion(draws, np.ones(rounds), at_least=0)
-    exploration = sigmoid.exploration((np.arange(rounds) + 0.5) / rounds)
-    round_weights = budgets * (1 - exploration + EXPLORING_WEIGHT)
-    round_weights /= round_weights.sum()
-    edges = band_edges(n, sampler.window, max(1, min(MAX_BANDS, budgets.min() // DRAWS_PER_BAND)))
+    rounds = plan_rounds(draws, sigmoid)
+    edges = band_edges(n, sampler.window, max(1, min(MAX_BANDS, rounds[0].draws // FIRST_DRAWS_PER_BAND)))
     widths = np.diff(edges) / n
 
     values, variances, covariances = np.zeros((3, len(class_sizes)))
-    band_squares, band_freedom, hit_variances = np.zeros((3, len(widths)))
-    for number, (budget, explore, weight) in enumerate(zip(budgets, exploration, round_weights, strict=True)):
+    band_squares, band_freedom, band_leverage = np.zeros((3, len(widths)))
+    peak = 0.0
+    for number, (budget, exploration, weight) in enumerate(rounds):
         spreads = widths * np.sqrt(band_squares / np.maximum(band_freedom, 1))
-        counts = apportion(budget, band_chances(spreads, explore), at_least=MIN_DRAWS)
+        counts = apportion(budget, band_chances(spreads, exploration), at_least=MIN_DRAWS)
         for band, moments in _draw_round(sampler, edges, counts, seed, number):
             share = weight * widths[band]
             scale = share**2 / (moments.draws * (moments.draws - 1))
             values += share * moments.means
             variances += scale * moments.squares
             covariances += scale * moments.products
-            band_squares[band] += max(0.0, (class_sizes * moments.squares).sum())
+            peak = math.hypot(peak, scale * moments.peak)
+            band_squares[band] += (class_sizes * moments.squares).sum()
             band_freedom[band] += moments.draws - 1
-        hit_variances += (weight * widths / sampler.window) ** 2 * weight / counts**2
+        band_leverage += weight * (weight * widths / (sampler.window * counts)) ** 2
 
-    # One more rare coalition in the band that was watched most closely.
-    unseen = sampler.surprises() ** 2 * hit_variances[band_freedom.argmax()]
-    return Unbalanced(values, variances, covariances, unseen, draws * sampler.evaluations_per_draw)
+    # Allow for one more rare event, in the band that was watched most closely.
+    unseen = sampler.surprises() ** 2 * band_leverage[band_freedom.argmax()]
+    if sampler.shows_nulls and variances.any():
+        # A player who never varied, but is not null, is known no better than the best-known one who did.
+        unseen = np.where((variances == 0) & (unseen == 0), variances[variances > 0].min(), unseen)
+    telling_draws = ((class_sizes * variances).sum() / peak) ** 2 if peak else math.inf
+    evaluations = draws * sampler.evaluations_per_draw
+    return Unbalanced(values, variances, covariances, evaluations, unseen, telling_draws)
+
+
+class Round(NamedTuple):
+    draws: int
+    exploration: float
+    weight: float
+
+
+def plan_rounds(draws: int, sigmoid: Sigmoid) -> list[Round]:
+    """Short rounds first, while there is most to learn."""
+    count = min(MAX_ROUNDS, max(2, draws // DRAWS_PER_ROUND))
+    ends = np.linspace(0, 1, count + 1) ** 1.5
+    budgets = np.diff(np.rint(ends * draws)).astype(np.int64)
+    exploration = sigmoid.exploration((ends[:-1] + ends[1:]) / 2)
+    exploration[0] = 1  # nothing is known yet
+    weights = budgets * (1 - exploration + EXPLORING_WEIGHT)
+    return list(map(Round, budgets.tolist(), exploration, weights / weights.sum()))
 
 
 def band_edges(n: int, window: int, most: int) -> Integers:

@@ -16,10 +16,11 @@ class Sampler(ABC):
     classes: Classes
     steps_per_draw: int
     evaluations_per_draw: int
-    draws_per_batch: int
+    draws_per_batch: int  # from the game's shape alone, so that other numbers keep the same draws
     samples_per_draw = 1
     window = 1  # a draw averages over this many neighbouring coalition sizes
     thread_safe = False
+    shows_nulls = True  # whether the game's inputs tell who is null
 
     @abstractmethod
     def draw(self, sizes: range, count: int, seed: np.random.SeedSequence) -> Floats:
@@ -29,5 +30,5 @@ class Sampler(ABC):
         """
 
     def surprises(self) -> Floats:
-        """How far one rare coalition could move each class's marginal; 0 where the game does not tell."""
+        """What one rare shuffle could add to each class's marginals; 0 where the game does not tell."""
         return np.zeros(len(self.classes.sizes))

@@ -51,6 +51,7 @@ def fill_marginals(loads: Loads, smaller: Booleans, larger: Booleans, marginals:
 
 @kernel
 def _place_in_columns(loads: Loads, load: int, gaps: Floats, columns: int, scratch: Floats) -> None:
+    overlaps, best_overlaps, best_delays = scratch[0], scratch[1], scratch[2]
     first, stop, max_delay = loads.first[load], loads.stop[load], loads.max_delays[load]
     if max_delay == 0:
         for step in range(first, stop):
@@ -59,20 +60,20 @@ def _place_in_columns(loads: Loads, load: int, gaps: Floats, columns: int, scrat
                 gaps[step, column] -= energy
         return
     for column in range(columns):
-        scratch[1, column] = -np.inf
-        scratch[2, column] = 0
+        best_overlaps[column] = -np.inf
+        best_delays[column] = 0
     for delay in range(max_delay + 1):
         for column in range(columns):
-            scratch[0, column] = 0.0
+            overlaps[column] = 0.0
         for step in range(first, stop):
             energy = loads.profiles[load, step]
             for column in range(columns):
-                scratch[0, column] += energy * gaps[step + delay, column]
+                overlaps[column] += energy * gaps[step + delay, column]
         for column in range(columns):
-            better = scratch[0, column] > scratch[1, column]
-            scratch[2, column] = delay if better else scratch[2, column]
-            scratch[1, column] = scratch[0, column] if better else scratch[1, column]
+            better = overlaps[column] > best_overlaps[column]
+            best_delays[column] = delay if better else best_delays[column]
+            best_overlaps[column] = overlaps[column] if better else best_overlaps[column]
     for column in range(columns):
-        delay = int(scratch[2, column])
+        delay = int(best_delays[column])
         for step in range(first, stop):
             gaps[step + delay, column] -= loads.profiles[load, step]

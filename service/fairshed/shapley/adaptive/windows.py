@@ -2,7 +2,7 @@
 
 With P[j] the sum of the first j players of a shuffle, a player of weight w who comes later has the marginal
 f(P[j] + w) − f(P[j]) at size j, and one who comes earlier has f(P[j + 1]) − f(P[j + 1] − w). Summed over a
-window of about √n sizes, both are piecewise linear in w, so one sweep over the sorted weights serves all.
+window of 4√n sizes, both are piecewise linear in w, so one sweep over the sorted weights serves all.
 """
 
 import math
@@ -15,12 +15,9 @@ from fairshed.shapley.arrays import Floats, Integers
 from fairshed.shapley.compiled import kernel
 from fairshed.shapley.curve import PiecewiseLinear
 from fairshed.shapley.games import SumGame
-from fairshed.shapley.pieces import Pieces, count_below, piece_at, pieces_of, rise
+from fairshed.shapley.pieces import Pieces, count_below, piece_at, pieces_of
 from fairshed.shapley.splitmix import below, branch
 from fairshed.shapley.symmetry import Classes
-
-MIN_WINDOW = 8
-STEPS_PER_BATCH = 20_000_000
 
 
 class WindowSampler(Sampler):
@@ -28,12 +25,10 @@ class WindowSampler(Sampler):
 
     def __init__(self, game: SumGame, curve: PiecewiseLinear, classes: Classes) -> None:
         self.classes = classes
-        self.window = min(game.n, max(MIN_WINDOW, math.isqrt(game.n)))
-        self.steps_per_draw = 5 * game.n + 10 * self.window * len(curve.breaks)
+        self.window = min(game.n, math.isqrt(16 * game.n))  # the work inside a window grows with its square
+        self.steps_per_draw = 10 * game.n + self.window * (20 + self.window // 16) * len(curve.breaks)
         self.evaluations_per_draw = game.n * self.window
-        self.draws_per_batch = max(
-            2, min(MAX_BATCH_CELLS // len(classes.sizes), STEPS_PER_BATCH // (5 * game.n))
-        )
+        self.draws_per_batch = max(2, MAX_BATCH_CELLS // game.n)
         self._curve = pieces_of(curve)
         self._weights = np.unique(game.weights).astype(np.float64)
         self._players = classes.of_player.astype(np.int32)
@@ -48,15 +43,22 @@ class WindowSampler(Sampler):
         return rows
 
     def surprises(self) -> Floats:
-        curve, totals = self._curve, self._weights * self.classes.sizes
+        n, curve = len(self._players), self._curve
+        if n <= 2:  # each stratum has one marginal
+            return super().surprises()
+        # The sums of nobody and of everybody are certain, so only breaks between other sums count.
+        rising = np.repeat(self._weights, self.classes.sizes)
+        lowest, highest = rising.cumsum()[:-1].min(), rising[::-1].cumsum()[:-1].max()
         starts = curve.starts[:-1]
-        lowest, highest = totals[totals < 0].sum(), totals[totals > 0].sum()
         reachable = (lowest < starts) & (starts <= highest)
-        if not reachable.any() or len(self._players) <= 2:  # then each stratum has one marginal
+        if not reachable.any():
             return super().surprises()
         overshoot = np.minimum(starts - lowest, highest - starts)[reachable].max()
         kink, jump = np.abs(curve.kinks[reachable]).max(), np.abs(curve.jumps[reachable]).max()
-        return np.asarray(jump + kink * np.minimum(np.abs(self._weights), overshoot))
+        # The more the signs are mixed, the longer a walk that strays past a break stays there.
+        drift = abs(rising.sum()) / np.abs(rising).sum()
+        stay = 1 / max(drift**2, 1 / self.window)
+        return np.asarray(jump + stay * kink * np.minimum(np.abs(self._weights), overshoot))
 
 
 @kernel
@@ -80,6 +82,7 @@ def _draw(
         total += weights[group] * class_sizes[group]
     joining, leaving, slopes = np.empty(classes), np.empty(classes), np.empty(classes)
     walk, pieces = np.empty(window + 1), np.empty(window + 1, dtype=np.int64)
+    own_weights, own_sums = np.empty(window), np.empty(window)
     drawn = np.empty(classes, dtype=np.int32)
 
     for index in range(len(rows)):
@@ -98,16 +101,18 @@ def _draw(
         for group in players[width:shuffled]:
             drawn[group] += 1
             side_sum += weights[group]
-        for group in players[:width]:
-            window_sum += weights[group]
+        for place in range(width):
+            own_weights[place] = weights[players[place]]
+            window_sum += own_weights[place]
 
         walk[0] = side_sum if side_is_earlier else total - side_sum - window_sum
         for place in range(width):
-            walk[place + 1] = walk[place] + weights[players[place]]
+            walk[place + 1] = walk[place] + own_weights[place]
         for place in range(width + 1):
             pieces[place] = piece_at(curve, walk[place])
         _summed_rises(curve, walk[:width], pieces[:width], weights, joining, slopes)
         _summed_rises(curve, walk[1 : width + 1], pieces[1 : width + 1], negated, leaving, slopes)
+        _window_marginals(curve, walk, pieces, own_weights[:width], own_sums)
 
         # First as if the window's players were on the undrawn side; then put them right.
         for group in range(classes):
@@ -118,20 +123,33 @@ def _draw(
         for place in range(width):
             group = players[place]
             row[group] -= joining[group] if side_is_earlier else -leaving[classes - 1 - group]
-            row[group] += _summed_marginals(curve, walk[: width + 1], pieces, place, weights[group])
+            row[group] += own_sums[place]
         for group in range(classes):
             row[group] /= class_sizes[group] * width
 
 
 @kernel
-def _summed_marginals(curve: Pieces, walk: Floats, pieces: Integers, place: int, weight: float) -> float:
-    """Over the window, for the player at `place` inside it."""
-    summed = 0.0
-    for point in range(place + 1):
-        summed += rise(curve, walk[point], pieces[point], weight)
-    for point in range(place + 2, len(walk)):
-        summed -= rise(curve, walk[point], pieces[point], -weight)
-    return summed
+def _window_marginals(curve: Pieces, walk: Floats, pieces: Integers, weights: Floats, sums: Floats) -> None:
+    """Summed marginals of the window's players: each joins the points before it and leaves those after."""
+    width = len(weights)
+    reach = joined_slopes = left_slopes = 0.0
+    for place in range(width):
+        reach = max(reach, abs(weights[place]))
+        joined_slopes += curve.slopes[pieces[place]]
+        sums[place] = joined_slopes * weights[place]
+    for place in range(width - 2, -1, -1):
+        left_slopes += curve.slopes[pieces[place + 2]]
+        sums[place] += left_slopes * weights[place]
+
+    for point in range(width + 1):
+        piece = max(1, count_below(curve.starts, walk[point] - reach))
+        while curve.starts[piece] <= walk[point] + reach:
+            past, jump, kink = walk[point] - curve.starts[piece], curve.jumps[piece], curve.kinks[piece]
+            for place in range(width):
+                sign = (place >= point) - (place <= point - 2)
+                end = past + sign * weights[place]
+                sums[place] += sign * ((end >= 0) - (past >= 0)) * (jump + kink * end)
+            piece += 1
 
 
 @kernel

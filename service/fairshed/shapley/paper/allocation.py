@@ -11,7 +11,11 @@ from fairshed.shapley.schedule import Sigmoid
 Allocation = Literal["sigmoid", "step", "line", "equal", "random", "ideal"]
 
 FIRST_VISITS = 2  # a deviation needs two samples
-SAMPLES_PER_STRATUM = 10  # with fewer, neighbouring sizes share a stratum
+# With fewer samples than this to a stratum, neighbouring sizes share one. Learning needs more: a stratum
+# whose first samples happen to agree is hardly visited again, which biases its mean and hides its variance.
+SAMPLES_PER_STRATUM = 5
+SAMPLES_PER_LEARNT_STRATUM = 100
+FEW_STRATA = 25  # so many are kept apart even while learning
 MAX_STRATA = 2_000
 
 
@@ -30,6 +34,8 @@ def plan(allocation: Allocation, n: int, samples: int, sigmoid: Sigmoid, deviati
         return Plan(np.arange(n + 1), quotas, progress)
 
     strata = 1 if allocation == "random" else min(n, samples // SAMPLES_PER_STRATUM, MAX_STRATA)
+    if allocation != "equal":
+        strata = min(strata, max(FEW_STRATA, samples // SAMPLES_PER_LEARNT_STRATUM))
     edges = np.arange(strata + 1) * n // strata
     if allocation in ("random", "equal"):
         return Plan(edges, apportion(samples, np.diff(edges) / n, at_least=FIRST_VISITS)[None], progress)

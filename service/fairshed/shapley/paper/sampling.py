@@ -18,8 +18,9 @@ from fairshed.shapley.splitmix import key_of
 from fairshed.shapley.symmetry import Classes
 from fairshed.shapley.work import schedule_steps
 
-PLAYERS_PER_BLOCK = 128
-PLAYERS_PER_CURVE_BLOCK = 16
+PLAYERS_PER_CALL = 128
+PLAYERS_PER_THREAD = 16
+PLAYERS_AT_ONCE = 1024  # bounds the memory of the strata
 
 
 class Strata(NamedTuple):
@@ -79,9 +80,8 @@ def sample(
 ) -> Unbalanced:
     """Sample every player, and pool those that are identical."""
     values, variances = np.empty(game.n), np.empty(game.n)
-    at_once = 8 * PLAYERS_PER_BLOCK  # bounds the memory of the strata
-    for first in range(0, game.n, at_once):
-        players = range(first, min(first + at_once, game.n))
+    for first in range(0, game.n, PLAYERS_AT_ONCE):
+        players = range(first, min(first + PLAYERS_AT_ONCE, game.n))
         strata = sample_strata(game, allocation, samples, seed, players=players, sigmoid=sigmoid)
         values[players], variances[players] = strata.values, strata.variances
     pooled = classes.mean(variances)
@@ -89,7 +89,6 @@ def sample(
         values=classes.mean(values),
         variances=pooled / classes.sizes,
         covariances=pooled,
-        unseen_variances=np.zeros(len(pooled)),
         evaluations=2 * game.n * samples,
     )
 
@@ -130,7 +129,11 @@ def _fill(game: Game, tally: algorithm.Tally) -> None:
 
     if isinstance(game, SumGame) and isinstance(game.f, PiecewiseLinear):
         weights, curve = game.weights.astype(np.float64), pieces_of(game.f)
-        list(in_order(on_curve, blocks(PLAYERS_PER_CURVE_BLOCK)))
+        list(in_order(on_curve, blocks(PLAYERS_PER_THREAD)))
+    elif isinstance(game, LoadFollowingGame):
+        list(in_order(in_lockstep, blocks(PLAYERS_PER_THREAD)))
     else:
-        # A caller's own function is only ever called from the caller's thread.
-        list(in_order(in_lockstep, blocks(PLAYERS_PER_BLOCK), threaded=isinstance(game, LoadFollowingGame)))
+        for rows in blocks(
+            PLAYERS_PER_CALL
+        ):  # a caller's own function is called from the caller's thread only
+            in_lockstep(rows)
