@@ -1,6 +1,6 @@
 """The rules that turn an event and its readings into payouts. No I/O and no clock.
 
-`freeze` collects what an event's settlement reads, `settle` splits the money, and `issue` makes a revision of it.
+`freeze` collects what a settlement reads, `settle` splits the money, and `issue` makes a revision of it.
 """
 
 from fairshed.settlement.days import needed_span

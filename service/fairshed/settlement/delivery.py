@@ -1,13 +1,14 @@
 """What each participant did in the window: its energies in whole Wh, its coverage and its flags."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from fairshed.settlement.baselines import BaselineLoad, Baselines, Notes
+from fairshed.settlement.baselines import BaselineLoad, Baselines, Notes, Sums, sums_of
 from fairshed.settlement.chart import LoadCurve
 from fairshed.settlement.days import window_of
 from fairshed.settlement.inputs import Span
 from fairshed.settlement.pages import Header, Record
-from fairshed.settlement.series import by_step, complement, gaps, has_estimates, total, within
+from fairshed.settlement.series import Load, by_step, complement, gaps, has_estimates, within
 from fairshed.settlement.units import Rational, divide, round_wh
 
 MISSING_DATA = "missing_data"
@@ -47,22 +48,29 @@ class Reductions:
         self._baselines = Baselines(header, self._seconds)
         self.baseline_curve, self.metered_curve = LoadCurve(self._seconds), LoadCurve(self._seconds)
 
-    def measure(self, record: Record) -> Delivery:
+    def measure(self, records: Sequence[Record]) -> list[Delivery]:
+        deliveries = list(map(self._measure, records, sums_of(records)))
+        self.baseline_curve.flush()
+        self.metered_curve.flush()
+        return deliveries
+
+    def _measure(self, record: Record, sums: Sums) -> Delivery:
         notes: Notes = {}
-        baseline = self._baselines.of(record, notes)
+        baseline = self._baselines.of(record, sums, notes)
         missing = gaps(record.window, self._seconds)
         gap_seconds = _note_gaps(missing, notes)
+        covered_seconds, metered, readings = 0, sums.window, record.window
         if baseline is None:
-            baseline_wh = metered_wh = round_wh(total(record.window))
-            covered_seconds, readings = 0, record.window
             self.baseline_curve.add(record.window)
-            self.metered_curve.add(record.window)
         else:
-            baseline_wh = round_wh(baseline.energy)
-            metered_wh = round_wh(self._metered(record, baseline, missing, notes))
-            covered_seconds = self._seconds - gap_seconds
-            readings = record.window + baseline.shape + baseline.lead
             self.baseline_curve.add(baseline.shape, baseline.factor, baseline.flat)
+            covered_seconds = self._seconds - gap_seconds
+            readings = [*record.window, *baseline.shape, *baseline.lead]
+        if baseline and missing:
+            metered = self._filled(record, baseline, missing, notes)
+        else:
+            self.metered_curve.add(record.window)
+        baseline_wh, metered_wh = round_wh(baseline.energy if baseline else metered), round_wh(metered)
         flags = (
             (MISSING_DATA,) * bool(missing)
             + (NO_BASELINE,) * (baseline is None)
@@ -72,11 +80,8 @@ class Reductions:
         name, pledged_wh = record.participant_id, record.pledged_wh
         return Delivery(name, pledged_wh, baseline_wh, metered_wh, covered_seconds, flags, notes)
 
-    def _metered(self, record: Record, baseline: BaselineLoad, missing: list[Span], notes: Notes) -> Rational:
+    def _filled(self, record: Record, baseline: BaselineLoad, missing: list[Span], notes: Notes) -> Rational:
         """Where any meter lacks data the baseline stands in for them all, so that time earns no credit."""
-        if not missing:
-            self.metered_curve.add(record.window)
-            return total(record.window)
         covered = complement(missing, self._seconds)
         fill = baseline.within(self._seconds, missing) if covered else baseline.energy
         notes["gap_fill_wh"] = round_wh(fill)
@@ -95,7 +100,7 @@ class Profiles:
 
     def measure(self, record: Record) -> tuple[Delivery, list[int]]:
         """The participant's figures, and its energy in each step in whole Wh. A gap is zero load."""
-        load = record.window if record.given_kwh is None else [record.given_kwh]
+        load: Load = record.window if record.given_kwh is None else [record.given_kwh]
         energies = by_step(load, self._seconds, self._edges)
         profile_wh = list(map(round_wh, energies))
         notes: Notes = {"load_wh": sum(profile_wh), "max_delay_steps": record.max_delay_steps}

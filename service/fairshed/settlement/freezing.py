@@ -12,7 +12,7 @@ from fairshed.settlement.inputs import Event, Fetch
 from fairshed.settlement.pages import Header, Record, header_page, record_page
 from fairshed.settlement.resolving import Resolver
 from fairshed.settlement.series import Load, gaps
-from fairshed.settlement.units import plain, term_wh
+from fairshed.settlement.units import plain_run, term_wh
 
 _PAGE_METERS = 500
 _PAGE_METER_SECONDS = _PAGE_METERS * 12 * 3600  # a longer window makes for fewer meters a page
@@ -111,9 +111,8 @@ class _Collector:
             pledged_wh = term_wh(participant.pledged_kwh or Decimal(0))
             given = _as_series(participant.baseline_kwh) if self._method == "provided" else None
         meter_ids = _meters_read(self._opening, participant)
-        return Record(
-            participant.participant_id, meter_ids, pledged_wh, given, max_delay_steps, [], [], [], [], []
-        )
+        terms = participant.participant_id, meter_ids, pledged_wh, given, max_delay_steps
+        return Record(*terms, [], [], [], [], [], [], [])
 
     def _next_days(
         self, records: list[Record], days_left: list[PastDay], count: int
@@ -125,12 +124,12 @@ class _Collector:
             if len(open_days) == count:
                 break
             days.append(day)
-            if not all(self._had_event(record, day) for record in records):
+            if not all(self._had_event(record, day.name) for record in records):
                 open_days.append(day)
         return days, open_days
 
-    def _had_event(self, record: Record, day: PastDay) -> bool:
-        return any(record.participant_id in roster for roster in self._rosters[day.name])
+    def _had_event(self, record: Record, day_name: str) -> bool:
+        return any(record.participant_id in roster for roster in self._rosters[day_name])
 
     def _read(
         self,
@@ -141,31 +140,31 @@ class _Collector:
     ) -> None:
         """Fills in the event's own periods, if given, and goes on through `days` for each who lacks some."""
         periods = event_periods + tuple(period for day in open_days for period in day.periods)
-        meter_ids = [meter_id for record in records for meter_id in record.meter_ids] if periods else []
+        meter_ids = [meter_id for record in records for meter_id in record.meter_ids]
         series = self._resolver(periods).read(meter_ids, self._fetch)
         per_day = len(self._event_periods)
         places = {day.name: len(event_periods) + index * per_day for index, day in enumerate(open_days)}
         for record in records:
-            of_meters = [series[meter_id] for meter_id in record.meter_ids if periods]
-            loads: list[Load] = list(map(list, zip(*of_meters, strict=True)))
+            loads: list[Load] = list(zip(*[series[meter_id] for meter_id in record.meter_ids], strict=True))
             if event_periods and loads:
                 record.window.extend(loads[0])
-                record.lead.extend(loads[1] if per_day > 1 else [])
-            for day in days:
+                record.lead.extend(loads[1] if per_day > 1 else ())
+            for name, _, _ in days:
                 if len(record.days) == self._days_wanted:
                     break
-                if self._rosters[day.name] and self._had_event(record, day):
-                    record.days_of_other_events.append(day.name)
+                if self._rosters[name] and self._had_event(record, name):
+                    record.days_of_other_events.append(name)
                     continue
-                place = places[day.name]
-                window, lead = loads[place], loads[place + 1] if per_day > 1 else []
+                window, lead = loads[places[name]], loads[places[name] + 1] if per_day > 1 else ()
                 if gaps(window, self._seconds[0]) or gaps(lead, self._seconds[-1]):
-                    record.days_incomplete.append(day.name)
+                    record.days_incomplete.append(name)
                 else:
-                    record.days.append((day.name, window, lead))
+                    record.days.append(name)
+                    record.day_windows.extend(window)
+                    record.day_leads.extend(lead)
 
 
 def _as_series(kwh: Decimal | tuple[Decimal, ...] | None) -> str | None:
     if kwh is None:
         return None
-    return ",".join([plain(str(value)) for value in (kwh if isinstance(kwh, tuple) else (kwh,))])
+    return plain_run([str(value) for value in (kwh if isinstance(kwh, tuple) else (kwh,))])

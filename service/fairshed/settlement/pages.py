@@ -17,7 +17,7 @@ from pydantic_core import to_json
 from fairshed.messages import Open
 from fairshed.settlement.days import DayRule
 from fairshed.settlement.roster import terms_json
-from fairshed.settlement.series import Load
+from fairshed.settlement.series import Series
 
 FORMAT = 1
 
@@ -41,9 +41,11 @@ class Record(NamedTuple):
     pledged_wh: int | None
     given_kwh: str | None  # the provided baseline or profile, as a series
     max_delay_steps: int
-    window: Load
-    lead: Load  # the adjustment hours, or the hour before
-    days: list[tuple[str, Load, Load]]  # the eligible days, latest first: date, window, adjustment hours
+    window: list[Series]
+    lead: list[Series]  # the adjustment hours, or the hour before
+    days: list[str]  # the eligible days, latest first
+    day_windows: list[Series]  # their loads in the window, one after the other
+    day_leads: list[Series]  # likewise in the adjustment hours
     days_incomplete: list[str]
     days_of_other_events: list[str]
 
@@ -78,17 +80,17 @@ class PageReader:
         self.header = Header(opening, rule, envelope["roster_size"], envelope["participant_count"])
         self._hash = hashlib.sha256(terms)
 
-    def records(self) -> Iterator[Record]:
+    def batches(self) -> Iterator[list[Record]]:
+        """The records of each page."""
         count, last_id = 0, ""
         for page in self._pages:
             lines = _unpacked(page)
             self._hash.update(lines)
-            for line in lines.split(b"\n")[:-1]:
-                record = Record(*jiter.from_json(line, cache_mode="none"))
-                if record.participant_id <= last_id:
-                    raise UnreadablePages("the frozen inputs have a page twice or out of order")
-                count, last_id = count + 1, record.participant_id
-                yield record
+            records = [Record(*jiter.from_json(line, cache_mode="none")) for line in lines.splitlines()]
+            if records[0].participant_id <= last_id:
+                raise UnreadablePages("the frozen inputs have a page twice or out of order")
+            count, last_id = count + len(records), records[-1].participant_id
+            yield records
         if count != self.header.roster_size:
             raise UnreadablePages(f"the frozen inputs hold {count} of {self.header.roster_size} participants")
 

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import chain
 from math import floor
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from fairshed.messages import LoadFollowingProgram, ReserveProgram, Tier, TieredProgram, minor_digits
 from fairshed.settlement.chart import load_chart, step_chart
 from fairshed.settlement.days import window_of
-from fairshed.settlement.delivery import Delivery, Profiles, Reductions
+from fairshed.settlement.delivery import MISSING_DATA, NO_BASELINE, Delivery, Profiles, Reductions
 from fairshed.settlement.pages import Header, Record
 from fairshed.settlement.results import CannotSettle, HoldReason
 from fairshed.settlement.units import Rational, figure, kwh_figure, term_wh
@@ -31,23 +32,23 @@ class Stakes(NamedTuple):
     overview: dict[str, Any]  # the fields of `Overview` that depend on the program
 
 
-def stakes_of(header: Header, records: Iterable[Record]) -> Stakes:
+def stakes_of(header: Header, batches: Iterable[list[Record]]) -> Stakes:
     program = header.terms.program
     minor_per_unit: int = 10 ** minor_digits(header.terms.currency)
     revenue_minor = Fraction(program.revenue) * minor_per_unit
     if program.kind == "load_following":
-        return _load_following(program, header, records, revenue_minor)
-    deliveries, totals = _reductions(header, records, term_wh(program.committed_kwh))
+        return _load_following(program, header, batches, revenue_minor)
+    deliveries, totals = _reductions(header, batches, term_wh(program.committed_kwh))
     if program.kind == "reserve":
         return _reserve(program, deliveries, totals, revenue_minor, minor_per_unit)
     return _tiered(program, deliveries, totals, revenue_minor)
 
 
 def _reductions(
-    header: Header, records: Iterable[Record], committed_wh: int
+    header: Header, batches: Iterable[list[Record]], committed_wh: int
 ) -> tuple[list[Delivery], dict[str, Any]]:
     reductions = Reductions(header)
-    deliveries = [reductions.measure(record) for record in records]
+    deliveries = [delivery for records in batches for delivery in reductions.measure(records)]
     pledges = [delivery.pledged_wh or 0 for delivery in deliveries]
     baselines = [delivery.baseline_wh or 0 for delivery in deliveries]
     metered = [delivery.metered_wh or 0 for delivery in deliveries]
@@ -132,7 +133,7 @@ class _MultiplierCurve:
 
 
 def _load_following(
-    program: LoadFollowingProgram, header: Header, records: Iterable[Record], revenue_minor: Fraction
+    program: LoadFollowingProgram, header: Header, batches: Iterable[list[Record]], revenue_minor: Fraction
 ) -> Stakes:
     target_wh = [term_wh(kwh) for kwh in program.target_kwh]
     steps = len(target_wh)
@@ -143,7 +144,7 @@ def _load_following(
         raise CannotSettle(HoldReason.WORK_LIMIT, detail)
     profiles, deliveries, max_delays, values = Profiles(header, steps), [], [], array("q")
     energy_wh = sum(map(abs, target_wh))
-    for record in records:
+    for record in chain.from_iterable(batches):
         delivery, profile_wh = profiles.measure(record)
         energy_wh += sum(map(abs, profile_wh))
         _check_energy(energy_wh)
@@ -185,10 +186,11 @@ def mean_coverage(header: Header, deliveries: Sequence[Delivery]) -> Fraction:
 def _check_coverage(header: Header, deliveries: Sequence[Delivery]) -> None:
     coverage, least = mean_coverage(header, deliveries), header.terms.min_coverage
     if coverage < Fraction(least):
-        counts = [sum(flag in each.flags for each in deliveries) for flag in ("missing_data", "no_baseline")]
+        counts = [sum(flag in each.flags for each in deliveries) for flag in (MISSING_DATA, NO_BASELINE)]
         detail = (
-            f"the mean data coverage is {floor(coverage * 10_000) / 10_000:g}, below min_coverage {least}: "
-            f"of {len(deliveries)} participants, {counts[0]} lack data in the window and {counts[1]} a baseline"
+            f"the mean data coverage is {floor(coverage * 10_000) / 10_000:g}, below min_coverage {least}; "
+            f"participants: {len(deliveries)}, with a gap in the window: {counts[0]}, "
+            f"without a baseline: {counts[1]}"
         )
         raise CannotSettle(HoldReason.LOW_COVERAGE, detail)
 

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from fairshed.messages.fields import Figure
 from fairshed.settlement.days import window_of
-from fairshed.settlement.delivery import Delivery, Profiles, Reductions
+from fairshed.settlement.delivery import MISSING_DATA, Delivery, Profiles, Reductions
 from fairshed.settlement.freezing import header_of, record_batches
 from fairshed.settlement.inputs import Event, Fetch
 from fairshed.settlement.pages import Record
@@ -64,7 +64,7 @@ def running_totals(event: Event, fetch: Fetch, now: int) -> RunningTotals:
         deltas.append(
             RunningDelta(
                 participant_id=delivery.participant_id,
-                flags=tuple(flag for flag in delivery.flags if missing or flag != "missing_data"),
+                flags=tuple(flag for flag in delivery.flags if missing or flag != MISSING_DATA),
                 data_coverage=share_figure(delivery.covered_seconds, seconds),
                 elapsed_coverage=share_figure(covered_so_far, elapsed) if elapsed else None,
                 **_figures(energies_wh),
@@ -93,12 +93,14 @@ def running_totals(event: Event, fetch: Fetch, now: int) -> RunningTotals:
 
 def _deliveries(event: Event, fetch: Fetch) -> Iterator[tuple[Record, Delivery]]:
     header, program = header_of(event), event.opening.program
-    records = (record for batch in record_batches(event, fetch) for record in batch)
+    batches = record_batches(event, fetch)
     if program.kind == "load_following":
         profiles = Profiles(header, len(program.target_kwh))
-        return ((record, profiles.measure(record)[0]) for record in records)
-    reductions = Reductions(header)
-    return ((record, reductions.measure(record)) for record in records)
+        yield from ((record, profiles.measure(record)[0]) for records in batches for record in records)
+    else:
+        reductions = Reductions(header)
+        for records in batches:
+            yield from zip(records, reductions.measure(records), strict=True)
 
 
 def _energies_wh(delivery: Delivery) -> dict[str, int]:

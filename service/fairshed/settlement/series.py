@@ -6,48 +6,54 @@ Times are seconds from the period's start, so the event's window and a past day'
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
-from typing import NamedTuple
 
 from fairshed.settlement.clock import union
 from fairshed.settlement.inputs import Span
+from fairshed.settlement.sums import exact_sums
 from fairshed.settlement.units import Rational, divide, ticks
 
+Stretch = tuple[int, int, int, Rational, str, bool]
+"""Consecutive intervals without a gap, as a page stores them:
 
-class Stretch(NamedTuple):
-    """Consecutive intervals without a gap, of which only the time from `start` to `end` counts."""
-
-    start: int
-    end: int
-    first_start: int  # that of the first interval, at or before `start`
-    interval_seconds: Rational  # a fraction only for the steps of a provided baseline
-    kwh: str  # plain decimals, joined by commas
-    estimated: bool
-
+start, end     the time that counts
+first_start    when the first interval starts, which is at or before `start`
+interval       in seconds; a fraction only for the steps of a provided baseline or profile
+kwh            plain decimals, joined by commas
+estimated      whether the readings are
+"""
 
 Series = str | list[Stretch]
-"""Ascending stretches; or, as nearly always, just the `kwh` of actual readings that fill the period exactly."""
+"""Ascending stretches; or, as is usual, just the `kwh` of actual readings that fill the period exactly."""
 
-Load = list[Series]
+Load = Sequence[Series]
 """Series that add up, such as those of a participant's meters."""
 
 
 def stretches(series: Series, seconds: int) -> Iterable[Stretch]:
     if isinstance(series, str):
-        return [Stretch(0, seconds, 0, divide(seconds, series.count(",") + 1), series, False)]
-    return map(Stretch._make, series)  # a page holds them as plain lists
+        return [(0, seconds, 0, divide(seconds, series.count(",") + 1), series, False)]
+    return series
 
 
-def total(load: Load) -> Rational:
-    energy: Rational = 0
-    for series in load:
-        if isinstance(series, str):
-            energy += sum(map(ticks, series.split(",")))
-            continue
-        for start, end, first_start, interval, kwh, _ in series:
-            values = list(map(ticks, kwh.split(",")))
-            before, after = start - first_start, first_start + interval * len(values) - end
-            energy += sum(values) - divide(values[0] * before + values[-1] * after, interval)
-    return energy
+def totals(load: Load) -> list[Rational]:
+    """The energy of each series."""
+    texts = [series if isinstance(series, str) else _all_kwh(series) for series in load]
+    energies: list[Rational] = list(exact_sums(texts))
+    for index, series in enumerate(load):
+        if not isinstance(series, str):
+            energies[index] -= sum(map(_overhang, series))
+    return energies
+
+
+def _all_kwh(series: list[Stretch]) -> str:
+    return ",".join([kwh for _, _, _, _, kwh, _ in series]) or "0"
+
+
+def _overhang(stretch: Stretch) -> Rational:
+    """The energy of the first and last intervals that lies outside the time that counts."""
+    start, end, first_start, interval, kwh, _ = stretch
+    first, last = ticks(kwh.partition(",")[0]), ticks(kwh.rpartition(",")[2])
+    return divide(first * (start - first_start) + last * ((first_start - end) % interval), interval)
 
 
 def by_step(load: Load, seconds: int, edges: Sequence[Rational]) -> list[Rational]:
@@ -81,7 +87,13 @@ def gaps(load: Load, seconds: int) -> list[Span]:
     missing: list[Span] = []
     for series in load:
         if not isinstance(series, str):
-            missing += complement([(stretch[0], stretch[1]) for stretch in series], seconds)
+            reached = 0
+            for start, end, _, _, _, _ in series:
+                if reached < start:
+                    missing.append((reached, start))
+                reached = end
+            if reached < seconds:
+                missing.append((reached, seconds))
     return union(missing) if missing else missing
 
 

@@ -14,13 +14,13 @@ def settle(pages: Iterable[bytes], clock: Callable[[], float] | None = None) -> 
     from fairshed.settlement.splitting import split
 
     reader = PageReader(pages)
-    header, records = reader.header, reader.records()
+    header, batches = reader.header, reader.batches()
     try:
         _check_roster(header)
-        stakes = stakes_of(header, records)
+        stakes = stakes_of(header, batches)
         return split(header, stakes, reader.digest(), clock)
     except CannotSettle as cause:
-        deque(records, maxlen=0)  # the digest covers them all
+        deque(batches, maxlen=0)  # the digest covers them all
         return Held(header.terms, header.roster_size, reader.digest(), cause.reason, cause.detail)
 
 

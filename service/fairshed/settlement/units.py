@@ -10,7 +10,7 @@ from fairshed import limits
 Rational = int | Fraction
 """Integers wherever a division comes out even, because they are thirty times as fast."""
 
-# Any reading is a whole number of ticks, and so is nearly any share of one: a day has 2^7 · 3^3 · 5^2 seconds.
+# Any reading is a whole number of ticks. The 27 makes nearly any share of an hour or a day whole too.
 TICKS_PER_KWH: int = 27 * 10**limits.MAX_DECIMAL_PLACES
 TICKS_PER_WH = TICKS_PER_KWH // 1000
 
@@ -34,7 +34,7 @@ class _Remembered(dict[str, Value]):
 
 
 def _plain(text: str) -> str:
-    if "E" in text or "e" in text:
+    if "E" in text:
         text = f"{Decimal(text):f}"
     if "." in text:
         text = text.rstrip("0").rstrip(".")
@@ -54,19 +54,23 @@ ticks = _Remembered(_ticks).__getitem__
 """The energy of a `plain` number of kWh."""
 
 
+def plain_run(values: list[str]) -> str:
+    """Decimals, spelt `plain` and joined by commas."""
+    text = ",".join(values)
+    is_plain = "0," not in text and text[-1] != "0" and "E" not in text
+    return text if is_plain else ",".join(map(plain, values))
+
+
 def divide(numerator: Rational, denominator: Rational) -> Rational:
     quotient, remainder = divmod(numerator, denominator)
     return Fraction(numerator, denominator) if remainder else quotient
 
 
-def half_even(numerator: int, denominator: int) -> int:
-    """The whole number nearest to a quotient with a positive denominator."""
-    quotient, remainder = divmod(numerator, denominator)
-    return quotient + (2 * remainder + (quotient & 1) > denominator)
-
-
 def round_wh(energy: Rational) -> int:
-    return half_even(energy.numerator, energy.denominator * TICKS_PER_WH)
+    """To the nearest whole Wh, half to even."""
+    per_wh = energy.denominator * TICKS_PER_WH
+    whole, rest = divmod(energy.numerator, per_wh)
+    return whole + (2 * rest + (whole & 1) > per_wh)
 
 
 def term_wh(kwh: Decimal) -> int:
