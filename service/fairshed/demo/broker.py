@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import time
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -25,7 +26,8 @@ def embedded_broker(folder: Path) -> Iterator[str]:
     port = free_port()
     argv = [str(program), "start", "--only", "kafka", "--host", "127.0.0.1", "--kafka-port", str(port)]
     with server("broker", [*argv, "--data-dir", str(folder / "broker")], folder) as broker:
-        broker.wait_until(lambda: _listens(port))
+        for seconds in broker.pauses_until(lambda: _listens(port)):
+            time.sleep(seconds)
         yield f"127.0.0.1:{port}"
 
 
@@ -34,7 +36,7 @@ def _program() -> Path | None:
     package = find_spec("noida_db")
     if package is None or package.origin is None:
         return None
-    program = Path(package.origin).with_name("noida-db.exe" if os.name == "nt" else "noida-db")
+    program = Path(package.origin).with_name("noida-db")
     return program if program.is_file() else None
 
 

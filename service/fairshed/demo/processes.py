@@ -33,13 +33,14 @@ class Server:
         if (code := self.process.poll()) is not None:
             raise self.failure(f"ended with exit code {code}")
 
-    def wait_until(self, is_ready: Callable[[], bool]) -> None:
+    def pauses_until(self, is_ready: Callable[[], bool]) -> Iterator[float]:
+        """Seconds for the caller to sleep, in its own way, while the server starts."""
         deadline = time.monotonic() + START_SECONDS
         while not is_ready():
             self.check_running()
             if time.monotonic() > deadline:
                 raise self.failure(f"was not ready within {START_SECONDS} s")
-            time.sleep(0.1)
+            yield 0.1
 
 
 @contextlib.contextmanager
@@ -54,7 +55,6 @@ def server(
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
-            cwd=folder,
             env=environment,
             start_new_session=True,
         )
@@ -69,10 +69,9 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
         process.terminate()
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(STOP_SECONDS)
-    finally:  # also when a second Ctrl-C cuts the wait short
-        if os.name == "posix":
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
+    finally:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.wait()
 
 
