@@ -65,6 +65,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "date_order": ("--date-order", {"type": _choice("dmy", "mdy"), "help": "How to read 01/02/2026."}),
     "meter_id": ("--meter-id", {"metavar": "ID", "help": "The meter of a file that names none."}),
+    "column": ("--column", {"metavar": "NAME", "help": "The column of energy, where several could be."}),
     "interval_minutes": (
         "--interval-minutes",
         {

@@ -47,16 +47,20 @@ def json_event(line: int, fields: dict[str, Any]) -> EventMessage:
 def json_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each top-level object, with the line on which it starts."""
     splitter = _Splitter()
-    line = 1
+    line, count = 1, 0
     for piece in source.pieces(progress_share=1):
         source.check_spelling(piece, line)
         if splitter.is_idle and (fields := _whole_object(piece)) is not None:
+            count += 1
             yield line, fields
         else:
             for first_line, text in splitter.feed(piece, line):
+                count += 1
                 yield first_line, _parse(text, first_line)
         line += piece.endswith("\n")
     splitter.finish()
+    if not count:
+        raise Fault(None, "the file has no messages")
 
 
 def _whole_object(piece: str) -> dict[str, Any] | None:

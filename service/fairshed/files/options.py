@@ -16,6 +16,7 @@ class FileOptions:
     unit: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     meter_id: str | None = None
+    column: str | None = None
     interval_minutes: int | None = None
     values: Literal["interval", "cumulative"] | None = None
     decimal: Literal["point", "comma"] | None = None

@@ -1,6 +1,7 @@
 """From a path to text: pipes, gzip, byte-order marks, code pages and line ends."""
 
 import codecs
+import copy
 import gzip
 import io
 import re
@@ -106,6 +107,12 @@ class Source:
                 start, number = "", number + 1
         if start:
             yield start
+
+    def silenced(self) -> "Source":
+        """For a pass that only looks ahead, and whose notices the main pass will give."""
+        twin = copy.copy(self)
+        twin.report = Report(Path(), FileOptions())
+        return twin
 
     def check_spelling(self, text: str, line: int) -> None:
         """Refuses text that matters, such as an id, where Windows-1252 is an unlikely reading of it."""
