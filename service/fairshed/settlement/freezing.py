@@ -43,7 +43,7 @@ def window_is_complete(event: Event, fetch: Fetch) -> bool:
     start, end = window_of(event.opening)
     resolver = Resolver([((start, end),)])
     for participants in _pages(event.opening, event.participants):
-        meter_ids = [meter for each in participants for meter in _meters_read(event.opening, each)]
+        meter_ids = [meter for each in participants for meter in meters_read(event.opening, each)]
         if any(gaps(load, end - start) for load in resolver.read(meter_ids, fetch).values()):
             return False
     return True
@@ -64,7 +64,7 @@ def _pages(opening: Open, participants: Iterable[Participant]) -> Iterator[list[
         yield page
 
 
-def _meters_read(opening: Open, participant: Participant) -> list[str]:
+def meters_read(opening: Open, participant: Participant) -> list[str]:
     has_profile = opening.program.kind == "load_following" and participant.profile_kwh
     return [] if has_profile else sorted(participant.meters)
 
@@ -110,7 +110,7 @@ class _Collector:
         else:
             pledged_wh = term_wh(participant.pledged_kwh or Decimal(0))
             given = _as_series(participant.baseline_kwh) if self._method == "provided" else None
-        meter_ids = _meters_read(self._opening, participant)
+        meter_ids = meters_read(self._opening, participant)
         terms = participant.participant_id, meter_ids, pledged_wh, given, max_delay_steps
         return Record(*terms, [], [], [], [], [], [], [])
 

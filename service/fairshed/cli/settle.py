@@ -1,0 +1,182 @@
+"""`fairshed settle`"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fairshed.cli.errors import BadInput
+from fairshed.cli.file_options import file_options
+
+if TYPE_CHECKING:
+    from fairshed.files import FileOptions
+    from fairshed.messages import Open
+    from fairshed.settlement import Event, Outcome, Result, Run, Span
+    from fairshed.settlement.replay import Archive, History
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("events", type=_PATH)
+@click.argument("readings", nargs=-1, type=_PATH, metavar="READINGS...")
+@click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["table", "jsonl", "csv"], case_sensitive=False),
+    default="table",
+    show_default=True,
+    help="jsonl is the payout and settlement messages; csv has a row for each payout.",
+)
+@click.option("--event", "event_id", metavar="ID", help="Settle only this one of the file's events.")
+@click.option(
+    "--statement",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="Also write an HTML page that explains each payout.",
+)
+@click.option("--participant", metavar="ID", help="Leave all other participants out of the statement.")
+@file_options
+def command(
+    events: Path,
+    readings: tuple[Path, ...],
+    output_format: str,
+    event_id: str | None,
+    statement: Path | None,
+    participant: str | None,
+    options: "FileOptions",
+) -> None:
+    """Settle events from files, as the worker would, with no broker.
+
+    EVENTS holds event messages as JSON; the close is implied. READINGS are meter files: JSON, CSV,
+    Green Button XML or NEM12, also under gzip. At equal versions a later file corrects an earlier one.
+
+    Exits with 0 when settled or cancelled, 1 when an event is held, and 2 on bad input.
+
+    \b
+    Example:
+      fairshed settle event.json usage.csv --timezone Europe/Zurich --statement statement.html
+    """
+    from fairshed.cli.settle_output import Printer
+    from fairshed.files import read_readings
+    from fairshed.settlement.replay import Archive
+
+    histories = _read_histories(events, options)
+    chosen = [history for history in histories if event_id in (None, history.opening.event_id)]
+    if not chosen:
+        raise _bad_input(f'{events} opens no event "{event_id}"')
+    if statement:
+        _check_statement(statement, chosen, participant, [events, *readings])
+    elif participant:
+        raise BadInput("--participant applies to the statement, so it needs --statement FILE")
+
+    archive = Archive(chosen)
+    for path in readings:
+        for reading in read_readings(path, options):
+            archive.add(reading)
+
+    printer, is_held = Printer(output_format), False
+    for history in chosen:
+        _note_silent_meters(history, archive)
+        for outcome in history.outcomes(histories, lambda event: _settle(event, archive)):
+            printer.print(outcome)
+        is_held |= outcome.settlement.status == "held"
+        if statement:
+            _write_statement(statement, history.opening, outcome, participant)
+    if is_held:
+        raise SystemExit(1)
+
+
+def _read_histories(path: Path, options: "FileOptions") -> "list[History]":
+    from fairshed.files import FileError, read_events
+    from fairshed.messages import Reason, Refusal
+    from fairshed.settlement.replay import History
+
+    histories: dict[str, History] = {}
+    # A message that comes before its open waits for it.
+    for line, message in sorted(read_events(path, options), key=lambda entry: entry[1].type != "open"):
+        try:
+            if message.event_id in histories:
+                histories[message.event_id].take(message)
+            elif message.type == "open":
+                histories[message.event_id] = History(message)
+            else:
+                raise FileError(path, line, f'the file has no open for the event "{message.event_id}"')
+        except Refusal as refusal:
+            if refusal.reason != Reason.EVENT_CANCELLED:
+                raise FileError(path, line, refusal.detail) from None
+            _note(f"{path}, line {line}: this {message.type} is ignored, because {refusal.detail}")
+    if not histories:
+        raise FileError(path, None, "the file holds no event")
+    return list(histories.values())
+
+
+def _settle(event: "Event", archive: "Archive") -> "Result":
+    from fairshed.cli.settle_output import progress
+    from fairshed.settlement import freeze, settle
+
+    meters_read: set[str] = set()
+    meter_count = sum(len(participant.meters) for participant in event.participants)
+
+    def fetch(meter_ids: Sequence[str], spans: "Sequence[Span]") -> "list[Run]":
+        meters_read.update(meter_ids)
+        show(f"Measuring delivery: {len(meters_read):,} of {meter_count:,} meters")
+        return archive.fetch(meter_ids, spans)
+
+    def pages() -> Iterator[bytes]:
+        yield from freeze(event, fetch)
+        show(f"Computing the Shapley values of {len(event.participants):,} participants")
+
+    with progress() as show:
+        return settle(pages())
+
+
+def _note_silent_meters(history: "History", archive: "Archive") -> None:
+    """The usual cause of a hold is that the roster and the files name the meters differently."""
+    from fairshed.settlement.freezing import meters_read
+
+    meter_ids = [meter for each in history.roster.values() for meter in meters_read(history.opening, each)]
+    silent = [meter_id for meter_id in meter_ids if not archive.has_meter(meter_id)]
+    if silent and not history.is_cancelled:
+        _note(
+            f"the files have no readings for {len(silent):,} of the {len(meter_ids):,} meters "
+            f'at the times that "{history.opening.event_id}" needs, such as "{silent[0]}"'
+        )
+
+
+def _check_statement(
+    path: Path, chosen: "list[History]", participant: str | None, inputs: list[Path]
+) -> None:
+    if len(chosen) > 1:
+        raise BadInput(
+            f"a statement shows one event, and the file has {len(chosen)}: pick one with --event ID"
+        )
+    if participant is not None and participant not in chosen[0].roster:
+        raise _bad_input(f'the event has no participant "{participant}"')
+    if not path.parent.is_dir():
+        raise _bad_input(f"cannot write the statement to {path}: its folder does not exist")
+    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
+        raise _bad_input(f"the statement would overwrite {path}, which is an input")
+
+
+def _write_statement(path: Path, opening: "Open", outcome: "Outcome", participant: str | None) -> None:
+    from fairshed.statement import Statement, render
+
+    try:
+        path.write_bytes(render(Statement.of(opening, outcome, participant_id=participant)))
+    except LookupError as error:
+        raise _bad_input(str(error)) from None
+    except OSError as error:
+        raise _bad_input(f"cannot write the statement to {path}: {error.strerror}") from None
+
+
+def _note(words: str) -> None:
+    from fairshed.cli.settle_output import printable
+
+    click.echo(f"Note: {printable(words)}", err=True)
+
+
+def _bad_input(words: str) -> BadInput:
+    from fairshed.cli.settle_output import printable
+
+    return BadInput(printable(words))

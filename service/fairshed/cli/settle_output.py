@@ -1,0 +1,160 @@
+"""How `fairshed settle` prints its outcomes and its progress."""
+
+import csv
+import io
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+
+import click
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from fairshed.cli.errors import BadInput
+from fairshed.messages import Payout, Settlement, minor_digits
+from fairshed.settlement import Outcome
+
+_CSV_COLUMNS = [name for name in Payout.model_fields if name != "schema_version"]
+# Where a spreadsheet would start a formula, also one that splits cells at semicolons. The apostrophe is
+# among them so that two ids never come out alike.
+_FORMULA_START = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@＝＋－＠'])")
+_ENERGY_COLUMNS = ("pledged", "baseline", "metered", "delivered", "shortfall")
+
+
+class Printer:
+    """Prints outcomes to standard output, one after the other."""
+
+    def __init__(self, output_format: str) -> None:
+        self._format = output_format
+        self._is_first = True
+
+    def print(self, outcome: Outcome) -> None:
+        if self._format == "table":
+            _write(_table(outcome, self._is_first), sys.stdout.encoding)
+        else:
+            _write(_jsonl(outcome) if self._format == "jsonl" else _csv(outcome, self._is_first), "utf-8")
+            if outcome.settlement.status != "settled":
+                click.echo(_headline(outcome.settlement), err=True)
+        self._is_first = False
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A line on standard error, if that is a terminal, and the function that sets its words."""
+    columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as line:
+        task = line.add_task("Settling", total=None)
+        yield lambda words: line.update(task, description=words)
+
+
+def printable(text: str) -> str:
+    """With an escape in place of whatever could move a terminal's cursor or reorder its text."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def _write(lines: Iterable[str], encoding: str) -> None:
+    try:
+        sys.stdout.buffer.writelines(f"{line}\n".encode(encoding, "backslashreplace") for line in lines)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise  # Click ends quietly, as `| head` expects
+    except OSError as error:
+        raise BadInput(f"cannot write the payouts: {error.strerror}") from None
+
+
+def _jsonl(outcome: Outcome) -> Iterator[str]:
+    for line in outcome.lines:
+        yield line.payout.model_dump_json()
+    yield outcome.settlement.model_dump_json()
+
+
+def _csv(outcome: Outcome, with_header: bool) -> Iterator[str]:
+    if with_header:
+        yield ",".join(_CSV_COLUMNS)
+    for line in outcome.lines:
+        row = io.StringIO()
+        csv.writer(row, lineterminator="").writerow(
+            _csv_cell(getattr(line.payout, name)) for name in _CSV_COLUMNS
+        )
+        yield row.getvalue()
+
+
+def _csv_cell(value: str | int | Decimal | tuple[str, ...] | None) -> str | int | None:
+    if isinstance(value, str):
+        return _FORMULA_START.sub("'", value)
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    return " ".join(value) if isinstance(value, tuple) else value
+
+
+def _table(outcome: Outcome, is_first: bool) -> Iterator[str]:
+    settlement = outcome.settlement
+    if not is_first:
+        yield ""
+    yield _headline(settlement)
+    digits = minor_digits(settlement.currency)
+    rows, paid_minor = [], 0
+    for line in outcome.lines:
+        rows.append(_cells(line.payout, digits))
+        paid_minor += line.payout.amount_minor
+    if not rows:
+        return
+    names = [name for name in rows[0] if any(row[name] for row in rows)]
+    yield ""
+    yield from _aligned(names, [[row[name] for name in names] for row in rows])
+    yield ""
+    yield f"Energy is in kWh. The amounts sum to {_money(paid_minor, digits)} {settlement.currency}."
+    if settlement.samples:
+        yield (
+            f"Shapley values: {settlement.method}, {settlement.samples:,} samples each, "
+            f"largest standard error {settlement.max_std_error:,.{digits + 2}f} {settlement.currency}."
+        )
+    elif settlement.method:
+        yield f"Shapley values: {settlement.method}."
+
+
+def _headline(settlement: Settlement) -> str:
+    if settlement.status == "held":
+        state = f"held ({settlement.reason}): {settlement.detail}"
+    elif settlement.revision is None:
+        state = "cancelled, and nothing was paid"
+    else:
+        total = _money(settlement.total_minor or 0, minor_digits(settlement.currency))
+        state = f"{settlement.status}: revision {settlement.revision}, total {total} {settlement.currency}"
+    return printable(f'Event "{settlement.event_id}" is {state}')
+
+
+def _cells(payout: Payout, digits: int) -> dict[str, str]:
+    """A column in which every cell is empty is left out."""
+    energies = {name: getattr(payout, f"{name}_kwh") for name in _ENERGY_COLUMNS}
+    return {
+        "participant": printable(payout.participant_id),
+        **{name: "" if kwh is None else f"{kwh:,f}" for name, kwh in energies.items()},
+        "revenue": _money(payout.revenue_minor, digits),
+        "shapley": _money(payout.shapley_minor, digits),
+        "std error": f"{payout.std_error:,.{digits + 2}f}" if payout.std_error else "",
+        "amount": _money(payout.amount_minor, digits),
+        "adjustment": _money(payout.adjustment_minor, digits) if payout.revision > 1 else "",
+        "flags": " ".join(payout.flags),
+    }
+
+
+def _aligned(names: Sequence[str], rows: list[list[str]]) -> Iterator[str]:
+    """By hand, because a Rich table takes minutes over 100,000 rows and cuts figures short to fit."""
+    widths = [max(map(cell_len, column)) for column in zip(names, *rows, strict=True)]
+    for row in (names, ["-" * width for width in widths], *rows):
+        cells = []
+        for name, cell, width in zip(names, row, widths, strict=True):
+            padding = " " * (width - cell_len(cell))
+            cells.append(cell + padding if name in ("participant", "flags") else padding + cell)
+        yield "  ".join(cells).rstrip()
+
+
+def _money(amount_minor: int, digits: int) -> str:
+    return f"{Decimal(amount_minor).scaleb(-digits):,f}"
