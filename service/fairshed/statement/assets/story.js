@@ -1,0 +1,72 @@
+// One participant's card: the steps, and beside them the sum, the comparison, the flags and the revisions.
+
+const line = (label, value, kind = null) =>
+  element("div", { class: kind }, element("dt", {}, label), element("dd", {}, value));
+const aside = (title, ...children) => element("div", {}, element("h3", {}, title), children);
+
+function sum(one) {
+  if (!facts.revision) return aside("Meter data", paragraph(`${percent(one.coverage)} of the event is covered so far.`));
+  const lines = [
+    facts.program !== "load_following" && line("Revenue share", money(one.revenue)),
+    line("Shapley share", money(one.shapley)),
+    line(BigInt(one.amount) < 0n ? "Payout, a charge" : "Payout", money(one.amount), "total"),
+  ];
+  return aside("The sum", element("dl", { class: "ledger" }, lines));
+}
+
+function comparison(one) {
+  if (one.pro_rata === undefined) return null;
+  const gap = BigInt(one.amount) - BigInt(one.pro_rata);
+  const outcome = gap ? `${money(magnitude(gap))} ${gap > 0n ? "better" : "worse"} off than` : "as well off as";
+  const margin = BigInt(one.margin) > 0n ? ` ±\xa0${number(one.margin)}` : "";
+  const lines = [line("Payout", number(one.amount) + margin), line("Pro rata", number(one.pro_rata))];
+  const words = `This participant is ${outcome} under a split pro rata to ${portfolio.basis}.`;
+  return aside("Beside pro rata", element("dl", { class: "ledger" }, lines), element("p", { class: "note" }, words));
+}
+
+function flags(one) {
+  const notes = one.flags.map((flag) => element("p", { class: "note" }, flagTag(flag), " ", FLAGS[flag]?.[1]));
+  return notes.length > 0 && aside("Flags", notes);
+}
+
+function revisions(one) {
+  if (!(facts.revision > 1)) return null;
+  const lines = [
+    facts.earlierRevisions.map((revision) =>
+      line(`Revision ${revision}`, revision in one.earlier ? money(one.earlier[revision]) : "no payout"),
+    ),
+    line(`Revision ${facts.revision}`, money(one.amount)),
+    line("To transfer", `${signed(one.change)}\xa0${facts.currency}`, "total"),
+  ];
+  const words = "Each revision replaces the one before. Only the change is transferred.";
+  return aside("Revisions", element("dl", { class: "ledger" }, lines), element("p", { class: "note" }, words));
+}
+
+function actions() {
+  const printOne = element("button", { type: "button" }, "Print this participant only");
+  printOne.addEventListener("click", () => {
+    document.body.classList.add("one-only");
+    addEventListener("afterprint", () => document.body.classList.remove("one-only"), { once: true });
+    print();
+  });
+  return element("p", { class: "on-screen" }, printOne, " ", element("a", { href: "#", class: "button" }, "Close"));
+}
+
+function story(one) {
+  const title = element(
+    "div",
+    {},
+    element("p", { class: "eyebrow" }, facts.revision ? "How the payout came about" : "So far"),
+    element("h2", {}, element("bdi", {}, one.id), facts.revision && [": ", element("span", { id: "amount" }, money(one.amount))]),
+  );
+  const reference = one.payout_id && element("p", { class: "note" }, "Reference ", element("code", {}, one.payout_id));
+  return [
+    element("div", { class: "heading" }, title, facts.only === null && actions()),
+    element(
+      "div",
+      { class: "account" },
+      element("ol", { class: "steps" }, stepsOf(one)),
+      element("div", { class: "beside" }, sum(one), comparison(one), flags(one), revisions(one), reference),
+    ),
+  ];
+}

@@ -1,0 +1,114 @@
+"""Events settled by the real rules, for statements to be made of."""
+
+import json
+from collections import defaultdict
+
+from fairshed import settlement
+from fairshed.demo.traffic import GeneratedEvent
+from fairshed.messages import parse_event, parse_reading
+from fairshed.settlement import Event, Request, Run
+from fairshed.statement import Answer, Entry, Statement
+from tests import talmud
+
+AWKWARD_IDS = (
+    "<b>x</b>",
+    "</script><script>document.title='taken'</script>",
+    "<!--",
+    '"><img src=x onerror=alert(1)>',
+    "=1+1",
+    "{{ 7 * 7 }}",
+    "a/b 100%25+&c=#?",
+    "__proto__",
+    "007",
+    "  two  spaces ",
+    "\u202eשלום 家 🏠",
+    "w" * 200,
+)
+
+
+def inputs(opening, readings):
+    """The `Event` and the `Fetch` of these messages."""
+    terms = parse_event(json.dumps(opening).encode())
+    runs = defaultdict(list)
+    for reading in readings:
+        run = Run.of(parse_reading(json.dumps(reading).encode()))
+        runs[run.meter_id].append(run)
+
+    def fetch(meter_ids, spans):
+        own = (run for meter_id in meter_ids for run in runs[meter_id])
+        return [run for run in own if any(run.start < end and start < run.end for start, end in spans)]
+
+    return Event(terms, terms.participants, terms.min_coverage, terms.estimator), fetch
+
+
+def settle(opening, readings, request=None, standing=None):
+    event, fetch = inputs(opening, readings)
+    result = settlement.settle(settlement.freeze(event, fetch))
+    return event.opening, settlement.issue(result, request or Request("close"), standing)
+
+
+def settled(opening, readings, participant_id=None):
+    return Statement.of(*settle(opening, readings), participant_id)
+
+
+def homes(participants=40, interval_minutes=60, **terms):
+    """The opening and the readings of generated homes."""
+    event = GeneratedEvent("heat-2026-07-15", participants, interval_minutes=interval_minutes, gap_share=0.02)
+    opening, *enrolls = event.opening()
+    roster = [participant for enroll in enrolls for participant in enroll["participants"]]
+    return opening | {"participants": roster} | terms, list(event.readings())
+
+
+def tiered():
+    """Delivers 300 of 600 kWh. Any two shortfalls, but the two smallest, pass 300 kWh and halve the pay."""
+    tiers = [{"from_ratio": 0, "multiplier": "0.5"}, {"from_ratio": 1, "multiplier": 1}]
+    program = {"kind": "tiered", "committed_kwh": 600, "revenue": "1200", "tiers": tiers}
+    return talmud.opening(program=program), talmud.readings()
+
+
+def load_following():
+    """The car, delayed by one step, and the pump together meet the target."""
+    program = {"kind": "load_following", "target_kwh": [1, 3], "revenue": "100"}
+    roster = [
+        {"participant_id": "car", "profile_kwh": [3, 0], "max_delay_steps": 1},
+        {"participant_id": "pump"},
+    ]
+    opening = talmud.opening(program=program, participants=roster)
+    del opening["baseline"]
+    return opening, [talmud.reading("pump", [1, 0], interval_minutes=30)]
+
+
+def awkward():
+    program = {"kind": "reserve", "committed_kwh": 3000, "penalty_per_kwh": "1.00"}
+    roster = [talmud.participant(name) for name in AWKWARD_IDS]
+    opening = talmud.opening("</title><i>e</i>", program=program, participants=roster)
+    return opening, [talmud.reading(name, 200) for name in AWKWARD_IDS]
+
+
+def running(opening, readings, elapsed_seconds=1800):
+    event, fetch = inputs(opening, readings)
+    now = int(event.opening.start.timestamp()) + elapsed_seconds
+    totals = settlement.running_totals(event, fetch, now)
+    return Statement(event.opening, "open", len(event.participants), running=totals, running_at=now)
+
+
+def revised(cancel=False):
+    """The Talmud's event in its second revision: after a correction, or cancelled."""
+    terms, first = settle(talmud.opening(), talmud.readings())
+    standing = settlement.Standing(1, talmud.PAID_MINOR)
+    if cancel:
+        second = settlement.cancel(terms, 3, standing)
+    else:
+        corrected = [*talmud.readings(), talmud.correction()]
+        _, second = settle(talmud.opening(), corrected, Request("resettle", "true-up"), standing)
+    history = [Answer(one.settlement, one.overview, terms.end.timestamp(), True) for one in (first, second)]
+    entries = [Entry(*line, {1: talmud.PAID_MINOR[line.payout.participant_id]}) for line in second.lines]
+    return Statement(terms, second.settlement.status, 3, history, history[1], entries, earlier_revisions=[1])
+
+
+def restored():
+    terms, outcome = settle(talmud.opening(), talmud.readings())
+    answer = Answer(outcome.settlement, published=True, restored=True)
+    return Statement(
+        terms, "settled", 3, [answer], answer, [Entry(line.payout, None, {}) for line in outcome.lines]
+    )
