@@ -68,8 +68,7 @@ def command(
 
     if not topic_prefix:
         raise BadInput("--topic-prefix must not be empty: the demo's invented payouts stay off real topics")
-    for library in ("aiokafka", "asyncio"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)  # a failure is reported once, below
+    logging.getLogger().addHandler(logging.NullHandler())  # a failure is reported once, below
     event = GeneratedEvent(participants=participants, seed=seed, day=last_business_day())
     try:
         if pause_seconds is None:
