@@ -1,0 +1,33 @@
+PYTHON ?= python3
+FAULTS ?= 200
+SEED ?= 1
+BIN := .venv/bin
+
+.PHONY: demo test lint faults schemas
+
+demo: .venv/demo-installed
+	$(BIN)/fairshed demo
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+faults: .venv/dev-installed
+	$(BIN)/python -m tests.faults --faults $(FAULTS) --seed $(SEED)
+
+schemas: .venv/dev-installed
+	$(BIN)/python -m fairshed.messages.schemas schemas
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Fairshed needs Python 3.11 or newer: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv .venv
+
+.venv/%-installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing Fairshed into .venv, which takes a minute or two"
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

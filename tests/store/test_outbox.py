@@ -1,0 +1,48 @@
+import pytest
+
+from fairshed.store import outbox, status
+from fairshed.store.database import Superseded
+from tests import talmud
+
+
+@pytest.fixture
+def leading(books):
+    """A store with one dead letter and then one revision in its outbox, and "a" as the publisher."""
+    books.meter({"bad": 1}, *talmud.readings())
+    books.send(talmud.opening(), talmud.close())
+    books.settle()
+    assert books.write(outbox.lead, "a", books.now, 10)
+    return books
+
+
+def test_there_is_one_publisher_at_a_time(leading):
+    assert not leading.write(outbox.lead, "b", leading.now + 9, 10)
+    assert leading.write(outbox.lead, "b", leading.now + 11, 10)
+    with pytest.raises(Superseded):
+        leading.write(outbox.claim, "a", None)
+
+
+def test_money_goes_before_dead_letters_and_each_goes_once(leading):
+    assert leading.read(status.read).outbox_messages == 5
+    first = leading.write(outbox.claim, "a", None)
+    assert ([one.payout_count for one in first.outcomes], first.dead_letters) == ([3], [])
+    leading.write(outbox.mark_sent, "a", None, first.batch_id, {("payouts", 0): 3})
+    second = leading.write(outbox.claim, "a", first.batch_id)
+    assert (second.outcomes, len(second.dead_letters)) == ([], 1)
+    leading.write(outbox.mark_sent, "a", first.batch_id, second.batch_id, {})
+    assert leading.write(outbox.claim, "a", second.batch_id) is None
+    assert leading.read(outbox.progress).published_to == {("payouts", 0): 3}
+
+
+def test_a_batch_stays_in_doubt_until_it_is_marked_and_its_id_is_never_used_again(leading):
+    first = leading.write(outbox.claim, "a", None)
+    assert leading.read(outbox.progress).in_doubt == first.batch_id
+    again = leading.write(outbox.claim, "a", None)
+    assert (again.outcomes, again.batch_id == first.batch_id) == (first.outcomes, False)
+    with pytest.raises(Superseded):
+        leading.write(outbox.mark_sent, "a", None, first.batch_id, {})
+
+
+def test_a_publisher_whose_receipt_the_store_lacks_gets_nothing(leading):
+    with pytest.raises(Superseded):
+        leading.write(outbox.claim, "a", "a receipt from after the backup")

@@ -1,0 +1,129 @@
+import random
+from datetime import UTC, datetime
+
+import pytest
+
+from fairshed.store import offsets, readings, retention
+from fairshed.store.database import Superseded
+from fairshed.store.offsets import Record
+from fairshed.worker.readings import ingest
+from tests import talmud
+from tests.store.books import READINGS
+
+DAY = 86_400
+EVENT_START = int(datetime.fromisoformat(talmud.START).timestamp())
+
+
+def at(seconds):
+    return datetime.fromtimestamp(seconds, UTC).isoformat()
+
+
+def fetch(books, meter_ids, spans):
+    return books.read(lambda connection: list(readings.Lookup(connection)(meter_ids, spans)))
+
+
+def scattered_runs(books):
+    """(meter, start, end) of runs from one minute to 370 days long, with many on a bucket's edge."""
+    rng = random.Random(1)
+    shapes = [(1, 1), (15, 4), (61, 1), (60, 26), (60, 27), (1440, 32), (1440, 33), (1440, 370)]
+    runs = []
+    for number in range(600):
+        minutes, length = rng.choice(shapes)
+        start = EVENT_START + rng.randint(-40, 2) * minutes * length * 6 + rng.choice([-1, 0, 0, 1])
+        start = max(start, EVENT_START - 800 * DAY)
+        runs.append((f"m{number % 3}", start, minutes, length))
+    books.meter(*[talmud.reading(m, [1] * n, start=at(start), interval_minutes=i) for m, start, i, n in runs])
+    return [(meter, start, start + minutes * 60 * length) for meter, start, minutes, length in runs]
+
+
+def test_a_lookup_finds_exactly_the_runs_that_overlap_its_spans(books):
+    stored, rng = scattered_runs(books), random.Random(2)
+    for _ in range(60):
+        edges = sorted({rng.choice(rng.choice(stored)[1:]) + rng.choice([-1, 0, 1]) for _ in range(4)})
+        spans = [
+            (start, min(end, start + 2 * DAY)) for start, end in zip(edges[::2], edges[1::2], strict=False)
+        ]
+        expected = [
+            run for run in stored if run[0] != "m2" and any(run[1] < b and run[2] > a for a, b in spans)
+        ]
+        assert [(run.meter_id, run.start, run.end) for run in fetch(books, ["m0", "m1"], spans)] == expected
+
+
+def test_runs_come_by_timestamp_then_partition_then_offset(books):
+    books.meter(talmud.reading("m", 4), timestamp_ms=20, partition=0)
+    books.meter(talmud.reading("m", 2), talmud.reading("m", 3), timestamp_ms=10, partition=1)
+    books.meter(talmud.reading("m", 1), timestamp_ms=10, partition=0)
+    assert [run.kwh for run in fetch(books, ["m"], [(EVENT_START, EVENT_START + 1)])] == ["1", "2", "3", "4"]
+
+
+def test_nothing_is_rounded_at_intake(books):
+    books.meter(
+        talmud.reading("m", ["0.12345678901234567890123", None, "-2"], version=2**63 - 1, quality="estimated")
+    )
+    (run,) = fetch(books, ["m"], [(EVENT_START, EVENT_START + 1)])
+    assert run[3:] == ("0.12345678901234567890123,,-2", 2**63 - 1, True)
+
+
+def test_a_bad_reading_is_a_dead_letter_and_the_batch_goes_on(books):
+    stored, refused = books.meter(talmud.reading("a", 1), {"meter_id": "b"}, talmud.reading("c", 1))
+    assert (stored, [(one.record.offset, one.refusal.reason) for one in refused]) == (
+        2,
+        [(1, "invalid_reading")],
+    )
+    assert (len(books.rows("readings")), len(books.rows("outbox"))) == (2, 1)
+    assert books.read(offsets.stored) == {READINGS: 3}
+
+
+@pytest.mark.parametrize("stale_offset", [0, 1, 5])
+def test_a_batch_from_other_offsets_than_the_stored_ones_leaves_no_trace(books, stale_offset):
+    books.meter(*talmud.readings())
+    good = b'{"meter_id": "m", "start": "2026-07-15T00:00:00Z", "interval_minutes": 5, "kwh": 1}'
+    records = [Record(*READINGS, stale_offset + n, 0, None, value) for n, value in enumerate([good, b"bad"])]
+    with pytest.raises(Superseded):
+        ingest(books.database, records, {READINGS: stale_offset}, {READINGS: stale_offset + 2})
+    assert (len(books.rows("readings")), books.rows("outbox")) == (3, [])
+    assert books.read(offsets.stored) == {READINGS: 3}
+
+
+def test_a_new_store_starts_where_the_topic_begins_and_an_added_partition_at_zero(books):
+    books.write(offsets.register, {("t", 0): 40})
+    books.write(offsets.register, {("t", 0): 90, ("t", 1): 7})
+    assert books.read(offsets.stored) == {("t", 0): 40}
+
+
+def expire(books, before):
+    cutoff = books.write(retention.move_on, before)
+    while books.write(readings.delete_oldest_bucket, cutoff):
+        pass
+
+
+def test_retention_removes_only_runs_that_have_ended(books):
+    stored, cutoff = scattered_runs(books), EVENT_START - 5 * 3600
+    expire(books, cutoff)
+    kept = [(row.meter_id, row.starts_at, row.ends_at) for row in books.rows("readings")]
+    assert {run for run in stored if run[2] > cutoff} <= set(kept)
+    assert [run for run in kept if run[2] - run[1] <= 3600 and run[2] < cutoff - 2 * 3600] == []
+    assert len(kept) < len(stored)
+
+
+@pytest.mark.parametrize("requests", [[], [talmud.close()], [talmud.close(participant_count=9)]])
+def test_retention_spares_what_an_open_closing_or_held_event_needs(books, requests):
+    books.meter(*talmud.readings())
+    books.send(talmud.opening(), *requests)
+    if any("participant_count" in request for request in requests):
+        assert [answer.status for answer in books.settle()] == ["held"]
+    expire(books, EVENT_START + 100 * DAY)
+    books.send(*requests or [talmud.close()], talmud.resettle("r", participant_count=3))
+    books.settle()
+    assert talmud.amounts(books.payouts()) == talmud.PAID_MINOR
+
+
+def test_a_resettle_after_retention_is_held_and_frozen_inputs_stay(books):
+    books.meter(*talmud.readings())
+    books.send(talmud.opening(), talmud.close())
+    books.settle()
+    frozen = books.rows("frozen_pages")
+    expire(books, EVENT_START + 100 * DAY)
+    books.send(talmud.resettle("r", min_coverage=0))
+    assert [(answer.status, answer.reason) for answer in books.settle()] == [("held", "readings_expired")]
+    assert (books.rows("readings"), books.rows("frozen_pages")) == ([], frozen)
