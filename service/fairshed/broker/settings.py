@@ -136,12 +136,13 @@ def variable(field: str) -> str:
 
 
 def _read_secret(name: str, path: Path) -> SecretStr:
+    """Errors leave the path out, since it may be the secret itself, put in the wrong variable."""
     try:
         secret = path.read_text(encoding="utf-8-sig").rstrip("\r\n")
     except OSError as error:
-        raise ValueError(f"{variable(name)}_FILE: cannot read {path}: {error.strerror}") from None
+        raise ValueError(f"{variable(name)}_FILE: cannot read the file: {error.strerror}") from None
     except UnicodeError:
-        raise ValueError(f"{variable(name)}_FILE: {path} is not UTF-8 text") from None
+        raise ValueError(f"{variable(name)}_FILE: the file is not UTF-8 text") from None
     if not secret:
-        raise ValueError(f"{variable(name)}_FILE: {path} is empty")
+        raise ValueError(f"{variable(name)}_FILE: the file is empty")
     return SecretStr(secret)

@@ -5,10 +5,19 @@ from datetime import UTC, datetime
 
 import click
 
+from fairshed.cli.errors import BadInput
+
 
 @click.command("losses")
 @click.option("--accept", is_flag=True, help="Let events settle again, from their next close or resettle on.")
-def command(accept: bool) -> None:
+@click.option(
+    "--release",
+    "released",
+    metavar="EVENT_ID",
+    multiple=True,
+    help="Vouch that this event has no revision among lost settlements, so that it may settle again.",
+)
+def command(accept: bool, released: tuple[str, ...]) -> None:
     """List records that Kafka dropped before Fairshed had read them.
 
     While a loss is not accepted, every event that comes due is held. Send the lost
@@ -20,8 +29,13 @@ def command(accept: bool) -> None:
 
     with workers_database() as database, database.write() as connection:
         if accept:
-            click.echo(f"Accepted {losses.accept(connection, time.time())} loss(es).")
+            losses.accept(connection, time.time())
+        for event_id in released:
+            if not losses.release(connection, event_id, time.time()):
+                raise BadInput(f"there is no event {event_id!r}; nothing was changed")
         found = losses.every(connection)
+    for event_id in released:
+        click.echo(f"Released {event_id!r}.")
     for loss in found:
         detected = datetime.fromtimestamp(loss.detected_at, UTC).isoformat(timespec="seconds")
         click.echo(f"{detected}  {'OPEN    ' if loss.accepted_at is None else 'accepted'}  {loss}")

@@ -39,7 +39,7 @@ def command(
     from fairshed.broker.sending import send_inputs
     from fairshed.broker.settings import BrokerSettings, SettingsError
 
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # the error below says it once
+    logging.getLogger().addHandler(logging.NullHandler())  # the error below says it once
     console = Console(stderr=True)
     try:
         settings = BrokerSettings.load(broker=broker, topic_prefix=topic_prefix)

@@ -73,9 +73,9 @@ def is_outage(error: BaseException) -> bool:
     """Whether the database or its disk is at fault, and not the work that was asked of it."""
     if isinstance(error, OperationalError | InterfaceError | PoolTimeout):
         return True
-    # COPY raises the driver's own errors, and an ended session counts as an internal one.
+    # COPY raises the driver's own errors. Tables are missing while a dump is being restored.
     names = {kind.__name__ for kind in type(getattr(error, "orig", error)).__mro__}
-    return bool(names & {"OperationalError", "IdleInTransactionSessionTimeout"})
+    return bool(names & {"OperationalError", "IdleInTransactionSessionTimeout", "UndefinedTable"})
 
 
 def lock(connection: Connection, name: str) -> None:

@@ -88,6 +88,7 @@ events = Table(
     Column("roster_size", Integer, nullable=False),
     Column("lease_token", Text),
     Column("lease_until", Double),
+    Column("released_at", Double),  # an operator vouched that lost settlements hide no revision of it
     Column("terms", Text, nullable=False),  # the open, without its participants
     Index("events_by_state", "state"),
     Index("events_by_start", "starts_at"),

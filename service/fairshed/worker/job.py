@@ -13,6 +13,7 @@ from fairshed.store import events, leases, losses, offsets, outcomes, readings, 
 from fairshed.store.database import Database, Superseded
 from fairshed.store.events import StoredEvent
 from fairshed.store.leases import Lease
+from fairshed.store.outcomes import StoredOutcome
 from fairshed.store.requests import StoredRequest
 
 _RECHECK_SECONDS = 0.5
@@ -86,15 +87,15 @@ def _prepare(connection: Connection, event: StoredEvent, request: StoredRequest)
     message, terms = request.message, event.terms
     history = outcomes.history(connection, terms.event_id)
     if isinstance(message, Cancel):
-        # A cancel is final and cannot be held, so it waits while what it must reverse is in doubt.
-        if any(loss.is_output for loss in losses.unaccepted(connection)):
-            return None
-        return settlement.cancel(terms, event.roster_size, outcomes.standing(connection, history))
+        return _cancel(connection, event, history)
 
     if request.barrier is None or not offsets.have_reached(offsets.stored(connection), request.barrier):
         return None
     if loss := losses.holding(connection, request.sent_at):
         return _hold(event, request, "output_lost" if loss.is_output else "input_lost", str(loss))
+    if loss := losses.hiding_revisions(connection, terms.event_id):
+        detail = f"{loss}, where it may have been paid; if it was not, see `fairshed losses --release`"
+        return _hold(event, request, "output_lost", detail)
     kept_from = retention.kept_from(connection)
     if kept_from is not None and settlement.needed_span(terms)[0] < kept_from:
         return _hold(event, request, "readings_expired", "retention has removed readings that it may need")
@@ -108,6 +109,17 @@ def _prepare(connection: Connection, event: StoredEvent, request: StoredRequest)
     if may_wait and not settlement.window_is_complete(inputs, fetch):
         return None
     return _Frozen(list(settlement.freeze(inputs, fetch)), standing)
+
+
+def _cancel(connection: Connection, event: StoredEvent, history: list[StoredOutcome]) -> Outcome | None:
+    """A cancel is final and cannot be held, so it waits while what it must reverse is in doubt."""
+    output_lost = any(loss.is_output for loss in losses.unaccepted(connection))
+    if output_lost or losses.hiding_revisions(connection, event.terms.event_id):
+        return None
+    try:
+        return settlement.cancel(event.terms, event.roster_size, outcomes.standing(connection, history))
+    except outcomes.HistoryIncomplete:
+        return None
 
 
 def _hold(event: StoredEvent, request: StoredRequest, reason: str, detail: str) -> Outcome:

@@ -11,6 +11,7 @@ from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRa
 
 from fairshed.broker import clients
 from fairshed.broker.cluster import connect
+from fairshed.broker.replay import poll
 from fairshed.messages import Refusal, parse_reading
 from fairshed.store import offsets, outbox, readings
 from fairshed.store.database import Database, Superseded
@@ -95,7 +96,7 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
         reported: Positions = {}
         checked_at = time.monotonic()
         while self._cursor is cursor:
-            polled = await consumer.getmany(timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
+            polled = await poll(consumer, _POLL_MS, _BATCH_RECORDS)
             if self._cursor is not cursor or consumer.assignment() != cursor.keys():
                 return
             # The position, unlike the last record's offset, also passes transaction markers.

@@ -36,6 +36,7 @@ def upgrade() -> None:
         sa.Column("roster_size", sa.Integer(), nullable=False),
         sa.Column("lease_token", sa.Text()),
         sa.Column("lease_until", sa.Double()),
+        sa.Column("released_at", sa.Double()),
         sa.Column("terms", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("event_id"),
     )
