@@ -1,6 +1,8 @@
 """`fairshed settle`"""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -78,11 +80,13 @@ def command(
     printer, is_held = Printer(output_format), False
     for history in chosen:
         _note_silent_meters(history, archive)
+        outcomes = []
         for outcome in history.outcomes(histories, lambda event: _settle(event, archive)):
             printer.print(outcome)
-        is_held |= outcome.settlement.status == "held"
+            outcomes.append(outcome)
+        is_held |= outcomes[-1].settlement.status == "held"
         if statement:
-            _write_statement(statement, history.opening, outcome, participant)
+            _write_statement(statement, history.opening, outcomes, participant)
     if is_held:
         raise SystemExit(1)
 
@@ -159,13 +163,29 @@ def _check_statement(
         raise _bad_input(f"the statement would overwrite {path}, which is an input")
 
 
-def _write_statement(path: Path, opening: "Open", outcome: "Outcome", participant: str | None) -> None:
-    from fairshed.statement import Statement, render
+def _write_statement(path: Path, opening: "Open", outcomes: "list[Outcome]", participant: str | None) -> None:
+    """Shows the last revision, with the amounts of those before it."""
+    from fairshed.statement import Answer, Statement, render
 
+    *earlier, shown = [each for each in outcomes if each.settlement.revision] or outcomes[-1:]
+    earlier_minor: dict[str, dict[int, int]] = defaultdict(dict)
+    for payout, _ in (line for outcome in earlier for line in outcome.lines):
+        earlier_minor[payout.participant_id][payout.revision] = payout.amount_minor
     try:
-        path.write_bytes(render(Statement.of(opening, outcome, participant_id=participant)))
+        page = Statement.of(opening, shown, participant_id=participant)
     except LookupError as error:
         raise _bad_input(str(error)) from None
+    page = replace(
+        page,
+        state=outcomes[-1].settlement.status,
+        history=[Answer(outcome.settlement, outcome.overview) for outcome in outcomes],
+        entries=(
+            each._replace(earlier_minor=earlier_minor[each.payout.participant_id]) for each in page.entries
+        ),
+        earlier_revisions=range(1, len(earlier) + 1),
+    )
+    try:
+        path.write_bytes(render(page))
     except OSError as error:
         raise _bad_input(f"cannot write the statement to {path}: {error.strerror}") from None
 

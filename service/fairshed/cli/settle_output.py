@@ -60,7 +60,8 @@ def printable(text: str) -> str:
 
 def _write(lines: Iterable[str], encoding: str) -> None:
     try:
-        sys.stdout.buffer.writelines(f"{line}\n".encode(encoding, "backslashreplace") for line in lines)
+        for line in lines:
+            sys.stdout.buffer.write(f"{line}\n".encode(encoding, "backslashreplace"))
         sys.stdout.buffer.flush()
     except BrokenPipeError:
         raise  # Click ends quietly, as `| head` expects
