@@ -12,6 +12,7 @@ from fairshed.broker.settings import BrokerSettings
 
 log = logging.getLogger(__name__)
 
+_START_SECONDS = 60
 _STOP_SECONDS = 3
 _REQUEST_TIMEOUT_MS = 30_000
 
@@ -55,7 +56,8 @@ async def _running(
     start: Callable[[], Awaitable[None]], stop: Callable[[], Awaitable[None]]
 ) -> AsyncIterator[None]:
     try:
-        await start()
+        async with asyncio.timeout(_START_SECONDS):  # a producer would look for its coordinator for ever
+            await start()
         yield
     finally:
         # A client whose broker is gone may wait for ever to say goodbye. It is left to finish on its own.

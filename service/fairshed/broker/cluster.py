@@ -57,6 +57,10 @@ class Cluster:
             raise KafkaError(f"the coordinator of {group} gave no answer")
         return committed[partition].metadata or None
 
+    async def has_committed(self, group: str) -> bool:
+        """Whether Kafka remembers any offset of a group."""
+        return bool(await self._admin.list_consumer_group_offsets(group))
+
     async def _partitions(self, topics: Sequence[str]) -> list[TopicPartition]:
         """Asked anew each time: a cached list would miss a partition that was just added."""
         partitions = []

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from uuid import uuid4
 
-from sqlalchemy import ColumnElement, Connection, and_, or_, select, update
+from sqlalchemy import ColumnElement, Connection, and_, or_, select, text, update
 
 from fairshed.store import offsets
 from fairshed.store.database import Superseded
@@ -11,6 +11,18 @@ from fairshed.store.events import lock_event
 from fairshed.store.offsets import Positions
 from fairshed.store.requests import IN_TURN
 from fairshed.store.tables import events, requests, service
+
+_END_STALLED = text("""
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity AS stalled
+    WHERE datname = current_database() AND usename = current_user
+      AND application_name = current_setting('application_name')
+      AND state = 'active' AND wait_event = 'ClientRead'
+      AND state_change < now() - make_interval(secs => :seconds)
+      AND EXISTS (
+        SELECT FROM pg_stat_activity AS waiting
+        WHERE waiting.wait_event_type = 'Lock' AND stalled.pid = ANY(pg_blocking_pids(waiting.pid))
+      )
+""")
 
 
 @dataclass(frozen=True)
@@ -59,12 +71,22 @@ def set_barrier(connection: Connection, turn: Turn, watermarks: Positions, asked
 
 
 def take(connection: Connection, turn: Turn, now: float, seconds: float) -> Lease | None:
+    """`turn` may be stale, so all that made it a turn is checked again."""
+    # The shared lock makes a reconciliation either come first, or see this lease and end it.
+    if connection.scalar(select(service.c.reconciling).with_for_update(read=True)):
+        return None
     lock_event(connection, turn.event_id)
     is_event = events.c.event_id == turn.event_id
     free = connection.execute(select(events.c.lease_token).where(is_event, _is_free(now))).first()
-    failures = connection.scalar(select(requests.c.failures).where(_is_request(turn), requests.c.pending))
-    if free is None or failures is None:
+    first = connection.execute(
+        select(requests.c.request_key, requests.c.failures)
+        .where(requests.c.event_id == turn.event_id, requests.c.pending)
+        .order_by(*IN_TURN)
+        .limit(1)
+    ).first()
+    if free is None or first is None or first.request_key != turn.request_key:
         return None
+    failures: int = first.failures
     if free.lease_token is not None:  # its last worker died, perhaps of this very event
         failures += 1
         connection.execute(update(requests).where(_is_request(turn)).values(failures=failures))
@@ -93,6 +115,16 @@ def retry(connection: Connection, lease: Lease, not_before: float, failures: int
         .where(_is_request(lease))
         .values(barrier=None, barrier_at=None, not_before=not_before, failures=failures)
     )
+
+
+def end_stalled_sessions(connection: Connection, seconds: float) -> int:
+    """Frees the locks of a worker that froze in the middle of a statement, such as a COPY.
+
+    PostgreSQL's own timeouts end only a session that stalls between two statements.
+    """
+    if connection.dialect.name != "postgresql":
+        return 0
+    return len(connection.execute(_END_STALLED, {"seconds": seconds}).all())
 
 
 def _update_lease(connection: Connection, lease: Lease, token: str | None, until: float | None) -> None:

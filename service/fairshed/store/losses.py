@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, insert, or_, select, update
+from sqlalchemy import Connection, and_, insert, or_, select, update
 
+from fairshed.messages import Settlement, Topics
 from fairshed.store.offsets import Partition
-from fairshed.store.tables import losses, requests
+from fairshed.store.requests import IN_TURN
+from fairshed.store.tables import events, losses, outcomes, requests
 
 
 @dataclass(frozen=True)
@@ -57,3 +59,48 @@ def accept(connection: Connection, now: float) -> int:
     return connection.execute(
         update(losses).where(losses.c.accepted_at.is_(None)).values(accepted_at=now)
     ).rowcount
+
+
+def hiding_revisions(connection: Connection, event_id: str) -> Loss | None:
+    """Lost settlements among which this event may have a revision that the store does not know.
+
+    Paying such an event could pay it twice, so accepting the loss is not enough: it must be released by name.
+    """
+    of_settlements = _ALL.where(losses.c.is_output, losses.c.topic.endswith(Topics().settlements))
+    lost = [Loss(*row) for row in connection.execute(of_settlements)]
+    sent_at = _first_in_doubt(connection, event_id) if lost else None
+    if sent_at is None:
+        return None
+    released_at = connection.scalar(select(events.c.released_at).where(events.c.event_id == event_id))
+    for loss in lost:
+        is_released = released_at is not None and released_at >= loss.detected_at
+        if not is_released and (loss.accepted_at is None or sent_at < loss.accepted_at):
+            return loss
+    return None
+
+
+def release(connection: Connection, event_id: str, now: float) -> bool:
+    """Takes the operator's word that the event has no revision but those stored. False if it is unknown."""
+    released = connection.execute(update(events).where(events.c.event_id == event_id).values(released_at=now))
+    return released.rowcount == 1
+
+
+def _first_in_doubt(connection: Connection, event_id: str) -> float | None:
+    """When the first request was sent whose true answer is unknown, and that no known revision follows."""
+    answers = and_(
+        outcomes.c.event_id == requests.c.event_id, outcomes.c.request_key == requests.c.request_key
+    )
+    rows = connection.execute(
+        select(requests.c.sent_at, outcomes.c.message)
+        .select_from(requests.outerjoin(outcomes, answers))
+        .where(requests.c.event_id == event_id)
+        .order_by(*IN_TURN)
+    )
+    in_doubt = []
+    for sent_at, message in rows:
+        answer = None if message is None else Settlement.model_validate_json(message)
+        if answer is None or answer.reason == "output_lost":
+            in_doubt.append(sent_at)
+        elif answer.revision is not None:
+            in_doubt.clear()
+    return min(in_doubt, default=None)

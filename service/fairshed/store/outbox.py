@@ -44,7 +44,7 @@ class Batch:
 class Progress:
     receipt: str | None
     in_doubt: str | None  # the batch that was claimed and never marked as sent
-    published_to: Positions
+    published_to: Positions  # of each output partition, the offset of the last commit marker
     reconciling: bool
 
 
@@ -79,6 +79,15 @@ def lead(connection: Connection, token: str, now: float, seconds: float) -> bool
         .values(publisher_token=token, publisher_until=now + seconds)
     )
     return taken.rowcount == 1
+
+
+def keep_lead(connection: Connection, token: str, until: float) -> None:
+    """Never takes the lease anew: whoever lost it for a moment must start over, and look at Kafka again."""
+    kept = connection.execute(
+        update(service).where(service.c.publisher_token == token).values(publisher_until=until)
+    )
+    if not kept.rowcount:
+        raise Superseded("another worker publishes now, or the database was restored")
 
 
 def resign(connection: Connection, token: str) -> None:

@@ -5,6 +5,7 @@ What was published is the truth. Each step may be repeated, so a worker can die 
 """
 
 from collections.abc import Iterable, Mapping
+from uuid import uuid4
 
 from sqlalchemy import Connection, delete, select, update
 
@@ -25,6 +26,13 @@ def begin(connection: Connection) -> None:
     connection.execute(
         update(events).where(events.c.lease_token.is_not(None)).values(lease_token=None, lease_until=None)
     )
+
+
+def checkpoint(connection: Connection) -> str:
+    """Leaves a new mark in the receipt's place, so that the next step notices a restore in between."""
+    mark = f"reconciling-{uuid4().hex}"
+    connection.execute(update(service).values(receipt=mark))
+    return mark
 
 
 def adopt_settlement(connection: Connection, message: str, now: float) -> None:

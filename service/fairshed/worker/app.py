@@ -1,6 +1,7 @@
 """The Faust app: the events agent, and the other parts as its services."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import faust
 from faust.types.auth import CredentialsT
 
+from fairshed.store import leases
 from fairshed.worker import retention
 from fairshed.worker.context import Context
 from fairshed.worker.events import EventsIntake
@@ -16,7 +18,12 @@ from fairshed.worker.readings import ReadingsIntake
 from fairshed.worker.settings import Settings
 from fairshed.worker.settler import Settler
 
+log = logging.getLogger(__name__)
+
 Step = Callable[[], Awaitable[None]]
+
+_FAUST_STOP_SECONDS = 3
+_RECORDS_IN_MEMORY = 16  # each may be megabytes
 
 
 class Part(faust.Service):
@@ -41,9 +48,47 @@ class Part(faust.Service):
             await self._then()
 
 
-def build(context: Context, data_folder: Path) -> tuple[faust.App, list[Part]]:
+def build(context: Context, data_folder: Path) -> list[Part]:
     settings = context.settings
-    app = faust.App(
+    events, settler = EventsIntake(context), Settler(context)
+    parts = [
+        Part(context, "readings", ReadingsIntake(context).run),
+        Part(context, "events", events.run),
+        Part(context, "events", partial(_run_agent, context, events, data_folder)),
+        Part(context, "settler", settler.run, then=settler.stop),
+        Part(context, "settler", partial(_end_stalled_sessions, context)),
+        Part(context, "publisher", Publisher(context).run),
+    ]
+    if settings.readings_retention_days is not None:
+        parts.append(
+            Part(context, "retention", partial(retention.run, context, settings.readings_retention_days))
+        )
+    return parts
+
+
+async def _run_agent(context: Context, events: EventsIntake, data_folder: Path) -> None:
+    """Faust ends its app on many a broker error. A new one then takes its place, and the worker goes on."""
+    app = _faust_app(context.settings, data_folder)
+    topic = app.topic(context.topics.events, key_serializer="raw", value_serializer="raw", acks=False)
+    app.agent(topic, name="events")(events.agent)
+    try:
+        await app.start()
+        await app.wait_until_stopped()
+        raise ConnectionError(f"Faust has stopped: {app.crash_reason!r}")
+    finally:
+        await asyncio.wait([asyncio.create_task(app.stop())], timeout=_FAUST_STOP_SECONDS)
+
+
+async def _end_stalled_sessions(context: Context) -> None:
+    seconds = context.settings.lease_seconds
+    while True:
+        await asyncio.sleep(seconds / 3)
+        if count := await context.read(leases.end_stalled_sessions, seconds):
+            log.warning("Ended %d database session(s) of a stalled worker, to free their locks", count)
+
+
+def _faust_app(settings: Settings, data_folder: Path) -> faust.App:
+    return faust.App(
         settings.name_of("events"),
         broker=[f"kafka://{address}" for address in settings.broker.split(",")],
         broker_credentials=_credentials(settings),
@@ -52,10 +97,11 @@ def build(context: Context, data_folder: Path) -> tuple[faust.App, list[Part]]:
         broker_heartbeat_interval=min(1, settings.session_timeout_seconds / 3),
         broker_rebalance_timeout=settings.session_timeout_seconds,
         broker_request_timeout=settings.session_timeout_seconds + 30,
+        broker_max_poll_records=_RECORDS_IN_MEMORY,
         consumer_auto_offset_reset="latest",  # the store knows where to read from
         consumer_max_fetch_size=2**20,
         consumer_metadata_max_age_ms=5000,
-        stream_buffer_maxsize=64,
+        stream_buffer_maxsize=_RECORDS_IN_MEMORY,
         stream_wait_empty=False,
         table_standby_replicas=0,
         topic_allow_declare=False,
@@ -63,20 +109,6 @@ def build(context: Context, data_folder: Path) -> tuple[faust.App, list[Part]]:
         datadir=data_folder,
         web_enabled=False,
     )
-    events, settler = EventsIntake(context), Settler(context)
-    topic = app.topic(context.topics.events, key_serializer="raw", value_serializer="raw", acks=False)
-    app.agent(topic, name="events")(events.agent)
-    parts = [
-        Part(context, "readings", ReadingsIntake(context).run),
-        Part(context, "events", events.run),
-        Part(context, "settler", settler.run, then=settler.stop),
-        Part(context, "publisher", Publisher(context).run),
-    ]
-    if settings.readings_retention_days is not None:
-        parts.append(
-            Part(context, "retention", partial(retention.run, context, settings.readings_retention_days))
-        )
-    return app, parts
 
 
 def _credentials(settings: Settings) -> CredentialsT | None:

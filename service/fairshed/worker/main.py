@@ -54,8 +54,7 @@ async def _serve(settings: Settings) -> None:
     async with AsyncExitStack() as stack:
         stack.enter_context(ownership.sole_sqlite_worker(database))
         stack.callback(database.close)
-        await _patiently(f"the database {database}", settings, partial(asyncio.to_thread, migrate, database))
-        await context.write(ownership.bind_to_topics, settings.topic_prefix)
+        await _patiently(f"the database {database}", settings, partial(_prepare_database, context))
         try:
             port = await stack.enter_async_context(http.serve(context))
         except OSError as error:
@@ -73,25 +72,34 @@ async def _serve(settings: Settings) -> None:
         await _run_app(context, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairshed-"))))
 
 
+async def _prepare_database(context: Context) -> None:
+    await asyncio.to_thread(migrate, context.database)
+    await context.write(ownership.bind_to_topics, context.settings.topic_prefix)
+
+
 async def _prepare_topics(context: Context) -> None:
     topics = context.topics
-    inputs = [topics.readings, topics.events]
+    inputs, outputs = [topics.readings, topics.events], [topics.payouts, topics.settlements]
     async with connect(context.settings) as cluster:
-        await cluster.ensure_topics([*inputs, topics.payouts, topics.settlements, topics.dead_letters])
-        await context.write(offsets.register, await cluster.beginnings(inputs))
+        await cluster.ensure_topics([*inputs, *outputs, topics.dead_letters])
+        beginnings = await cluster.beginnings(inputs)
+        if any(beginnings.values()) and (
+            any((await cluster.high_watermarks(outputs)).values())
+            or await cluster.has_committed(context.settings.name_of("readings"))
+        ):
+            # A new store here replaces one that had what Kafka has dropped since, so that counts as a loss.
+            beginnings = dict.fromkeys(beginnings, 0)
+        await context.write(offsets.register, beginnings)
 
 
 async def _run_app(context: Context, data_folder: Path) -> None:
-    app, parts = build(context, data_folder)
+    parts = build(context, data_folder)
     try:
         for part in parts:
             await part.start()
-        await app.start()
-        await app.wait_until_stopped()
-        raise CannotRun(f"Faust has stopped: {app.crash_reason!r}")
+        await asyncio.Event().wait()
     finally:
-        stopping = [asyncio.create_task(service.stop()) for service in (*parts, app)]
-        await asyncio.wait(stopping, timeout=_STOP_SECONDS)
+        await asyncio.wait([asyncio.create_task(part.stop()) for part in parts], timeout=_STOP_SECONDS)
 
 
 async def _patiently(what: str, settings: Settings, attempt: Callable[[], Awaitable[None]]) -> None:

@@ -20,7 +20,7 @@ from fairshed.store.database import Superseded
 from fairshed.store.offsets import Partition
 from fairshed.store.outbox import Batch, QueuedOutcome
 from fairshed.worker.context import Context, describe
-from fairshed.worker.reconciler import reconcile
+from fairshed.worker.reconciler import last_markers, reconcile
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,9 @@ class Publisher:
         self._receipt_partition = TopicPartition(context.topics.settlements, 0)
 
     async def run(self) -> None:
+        # A new token each time, so that no late write of the last run, and no backup, can pass for this one.
+        await self._context.write(outbox.resign, self._token)
+        self._token = uuid4().hex
         while not await self._lead():  # noqa: ASYNC110 (the leader is another process)
             await asyncio.sleep(min(1, self._context.settings.lease_seconds / 3))
         try:
@@ -75,7 +78,7 @@ class Publisher:
                 await reconcile(context, cluster, self._token, known, receipt)
             elif receipt == known.in_doubt:
                 ends = await cluster.high_watermarks([context.topics.payouts, context.topics.settlements])
-                await context.write(outbox.mark_sent, self._token, known.receipt, receipt, ends)
+                await context.write(outbox.mark_sent, self._token, known.receipt, receipt, last_markers(ends))
         return receipt
 
     async def _publish(self, producer: AIOKafkaProducer, batch: Batch, last_receipt: str | None) -> None:
@@ -114,10 +117,10 @@ class Publisher:
         )
 
     async def _keep_leading(self) -> None:
+        seconds = self._context.settings.lease_seconds
         while True:
-            await asyncio.sleep(self._context.settings.lease_seconds / 3)
-            if not await self._lead():
-                raise Superseded("another worker publishes now")
+            await asyncio.sleep(seconds / 3)
+            await self._context.write(outbox.keep_lead, self._token, time.time() + seconds)
 
     async def _resign(self) -> None:
         try:
