@@ -1,0 +1,112 @@
+"""Which faults a seed brings, and the run that puts deployments through them."""
+
+import shutil
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import chain, cycle, islice, product
+from random import Random
+from typing import NamedTuple
+
+from tests.faults import destruction, processes, servers
+from tests.faults.deployment import Deployment
+from tests.faults.traps import KAFKA_STEPS, POOL_STEPS, RECONCILING_STEPS, STEPS
+
+FAULTS_PER_DEPLOYMENT = 25  # a replaced database replays all before it, so each deployment is kept short
+OUTAGES = ("stop", "kill", "kill, and stop a worker")
+HOLDING_A_LEASE = (
+    [step for step in STEPS if step.startswith(("leases.take", "outbox"))] + POOL_STEPS + KAFKA_STEPS
+)
+
+
+class Fault(NamedTuple):
+    inject: object
+    arguments: tuple = ()
+
+    def __str__(self):
+        return f"{self.inject.__name__}{list(self.arguments) or ''}"
+
+
+# Each kind, with its weight and the values of each argument.
+KINDS = {
+    processes.kill_at_random: (8, []),
+    processes.kill_at_step: (22, [STEPS]),
+    processes.freeze_past_the_lease: (12, [[*STEPS, None, None]]),
+    processes.kill_a_pool_process: (6, [POOL_STEPS]),
+    processes.join_and_leave: (5, []),
+    servers.restart_the_broker: (4, [OUTAGES, KAFKA_STEPS]),
+    servers.restart_the_database: (7, [OUTAGES, STEPS]),
+    servers.leave_a_transaction_open: (6, [("abort", "abort", "commit")]),
+    servers.add_partitions: (4, []),
+    destruction.cut_an_input_topic: (3, [("readings", "events")]),
+    destruction.restore_under_running_workers: (5, [HOLDING_A_LEASE, HOLDING_A_LEASE]),
+    destruction.restore_under_stopped_workers: (2, [HOLDING_A_LEASE]),
+    destruction.interrupt_the_reconciling: (6, [RECONCILING_STEPS, ("kill", "kill", "restore again")]),
+    destruction.replace_the_database: (2, []),
+}
+CAN_FAIL_WRITES = shutil.which("prlimit") is not None
+if CAN_FAIL_WRITES:
+    KINDS[servers.fail_disk_writes] = (4, [])
+
+# Each of these is a deployment's last, since some of its events stay held for good.
+ENDINGS = [
+    Fault(destruction.cut_outputs_and_receipt),
+    *(
+        Fault(destruction.cut_outputs_and_restore, arguments)
+        for arguments in product(
+            [("payouts", "settlements"), ("settlements",), ("payouts",)], ["restored", "replaced"]
+        )
+    ),
+]
+
+
+def plan(count, seed):
+    """Lists of faults, one for each deployment. Arguments go round, so that 200 faults meet every step."""
+    random = Random(seed)
+
+    def in_rounds(values):
+        return cycle(random.sample(list(values), len(values)))
+
+    kinds = in_rounds(list(chain.from_iterable([kind] * weight for kind, (weight, _) in KINDS.items())))
+    arguments = {kind: list(map(in_rounds, values)) for kind, (_, values) in KINDS.items()}
+    endings = in_rounds(ENDINGS)
+    for first in range(0, count, FAULTS_PER_DEPLOYMENT):
+        size = min(FAULTS_PER_DEPLOYMENT, count - first)
+        faults = [Fault(kind, tuple(map(next, arguments[kind]))) for kind in islice(kinds, size - 1)]
+        yield [*faults, next(endings)]
+
+
+@dataclass
+class Verdict:
+    faults: Counter = field(default_factory=Counter)
+    messages: Counter = field(default_factory=Counter)
+    findings: list = field(default_factory=list)
+
+
+def run(kafka, postgres, folder, deployments, seed, say=print):
+    verdict = Verdict()
+    for number, faults in enumerate(deployments):
+        site = Deployment(kafka, postgres, folder, Random(f"{seed} {number}"))
+        try:
+            site.fill_up()
+            for fault in faults:
+                started = time.monotonic()
+                say(f"{verdict.faults.total() + 1:4} {fault}", end="", flush=True)
+                fault.inject(site, *fault.arguments)
+                site.fill_up()
+                if site.random.random() < 0.5:  # otherwise the next fault strikes during the recovery
+                    site.drain()
+                verdict.faults[fault.inject.__name__] += 1
+                say(f" {time.monotonic() - started:.0f} s")
+            verdict.findings += site.finish()
+            _count_messages(site.auditor, verdict.messages)
+        finally:
+            site.close()
+    return verdict
+
+
+def _count_messages(auditor, counts):
+    counts["payouts"] += len(auditor.messages("payouts"))
+    counts["dead letters"] += len(auditor.messages("dead-letters"))
+    for one in auditor.messages("settlements"):
+        counts[" ".join(filter(None, [one["status"], one["reason"]]))] += 1
