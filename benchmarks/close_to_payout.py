@@ -96,9 +96,8 @@ def main():
             if arguments.database in (None, name):
                 print(name)
                 small, large = [measure(broker, new(), arguments.participants * times) for times in (1, 10)]
-                print(
-                    f"  ten times the roster: {large[0] / small[0]:.1f} times the time, {large[1] / small[1]:.1f} the memory"
-                )
+                slower, larger = large[0] / small[0], large[1] / small[1]
+                print(f"  ten times the roster: {slower:.1f} times the time, {larger:.1f} times the memory")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Messages for the Talmud's three claimants as a reserve event, with its payouts known from the literature."""
+"""Messages for the Talmud's three claimants as a reserve event, whose payouts are in the literature."""
 
 START = "2026-07-15T17:00:00-07:00"
 END = "2026-07-15T18:00:00-07:00"
