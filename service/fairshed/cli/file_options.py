@@ -45,6 +45,12 @@ def _encoding(_context: click.Context, _parameter: click.Parameter, name: str | 
     return name
 
 
+def _meter_id(_context: click.Context, _parameter: click.Parameter, text: str | None) -> str | None:
+    if text is not None and not (0 < len(text.strip()) <= limits.MAX_ID_CHARACTERS and text.isprintable()):
+        raise click.BadParameter(f"must be 1 to {limits.MAX_ID_CHARACTERS} printable characters")
+    return text
+
+
 def _choice(*names: str) -> click.Choice[str]:
     return click.Choice(names, case_sensitive=False)
 
@@ -64,7 +70,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         {"type": _choice("kwh", "wh", "mwh", "kw", "w", "mw"), "help": "The unit, where a file names none."},
     ),
     "date_order": ("--date-order", {"type": _choice("dmy", "mdy"), "help": "How to read 01/02/2026."}),
-    "meter_id": ("--meter-id", {"metavar": "ID", "help": "The meter of a file that names none."}),
+    "meter_id": (
+        "--meter-id",
+        {"metavar": "ID", "callback": _meter_id, "help": "The meter of a file that names none."},
+    ),
     "column": ("--column", {"metavar": "NAME", "help": "The column of energy, where several could be."}),
     "interval_minutes": (
         "--interval-minutes",

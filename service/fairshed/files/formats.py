@@ -17,6 +17,7 @@ from fairshed.messages import EventMessage, Reading
 
 _HEAD_CHARACTERS = 8_000
 _JSON = re.compile(r"\s*(?:(?://|#|```).*+\s*+)*+(?:\{|\[\s*[{\]])")  # comments are refused by line, later
+_XML = re.compile(r"\s*<(?:[?!]|[\w:.-]+(?:\s|/>|>\s*<))")
 _HTML = re.compile(r"\s*<(!doctype html|html)", re.IGNORECASE)
 
 
@@ -77,7 +78,7 @@ def _head(source: Source) -> str:
 def _meter_file(source: Source, head: str) -> Iterator[tuple[int, Reading]]:
     if _HTML.match(head):
         raise Fault(None, "is a web page, not meter data: the download may have failed")
-    if head.lstrip().startswith("<"):
+    if _XML.match(head):
         readings = read_green_button(source)
     elif delimiter := nem12_delimiter(head):
         readings = read_nem12(source, delimiter)

@@ -17,7 +17,7 @@ from fairshed.messages import Reading
 
 MARKET_OFFSET_SECONDS = 10 * 3600  # all year, in every state
 
-_HEADER = re.compile(r'^[ "]*100[ "]*([,;\t])[ "]*NEM1[23]\b', re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(r'^[ "]*100(?:\.0)?[ "]*([,;\t])[ "]*NEM1[23]\b', re.IGNORECASE | re.MULTILINE)
 _HEADLESS = re.compile(r'\s*"?200[ "]*([,;\t]).*\s+"?300[ "]*\1[ "]*\d{8}[ "]*\1')
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?")
 _VALUE = re.compile(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)(E[+-]?[0-9]{1,2})?")
@@ -84,6 +84,7 @@ def _records(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             raise Fault(line, f"not valid CSV: {error}") from None
         if not any(cells):
             continue
+        cells[0] = str(_whole(cells[0]) or cells[0])
         if cells[0] == "100":
             if is_open:
                 raise Fault(line, "a new 100 header comes before the 900 end record: a file was cut short")
@@ -148,7 +149,7 @@ def _day(stream: _Stream, cells: list[str], line: int) -> _Day:
         cause = f"the 300 record has {len(values)} values, but its 200 record's interval length"
         raise Fault(line, f"{cause} of {stream.minutes} minutes needs {expected}")
     try:
-        days = (date.fromisoformat(cells[1]) - EPOCH.date()).days
+        days = (date.fromisoformat(str(_whole(cells[1]) or cells[1])) - EPOCH.date()).days
     except ValueError:
         raise Fault(line, f"{quoted(cells[1])} is not a date such as 20260715") from None
     start = days * DAY_SECONDS - MARKET_OFFSET_SECONDS
@@ -161,12 +162,14 @@ def _set_qualities(day: _Day | None, cells: list[str], line: int) -> None:
     first, last, quality = [*cells[1:4], "", "", ""][:3]
     if not 1 <= _whole(first) <= _whole(last) <= len(day.values) or not _QUALITY.fullmatch(quality.upper()):
         raise Fault(line, f"a 400 record needs a range within 1 to {len(day.values)} and a quality flag")
-    for index in range(int(first) - 1, int(last)):
+    for index in range(_whole(first) - 1, _whole(last)):
         day.qualities[index] = quality[0].upper()
 
 
 def _whole(text: str) -> int:
-    return int(text) if text.isdecimal() and len(text) < 9 else 0
+    """0 for anything else. A spreadsheet may have made 30 into 30.0 or 3.0E+01."""
+    number = Decimal(text) if _VALUE.fullmatch(text.upper()) else Decimal(0)
+    return int(number) if 0 < number < 10**8 and number == int(number) else 0
 
 
 def _series(spool: Spool, nmi: str, suffix: str) -> Series:

@@ -16,6 +16,7 @@ _COMMODITIES = ("gas", "water", "reactive")
 _NEM_SUFFIX = re.compile(r"([ebqk])\d")
 _AS_TEXT = re.compile(r'="(.*)"|\'(\d+)')  # how spreadsheets are made to keep leading zeros
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+_FORMATTED = re.compile(r"\d{3,}[.,]0+|[1-9]\d{0,2}([,.\s]\d{3})+|[０-９]+")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])([01]?\d)(?::?([0-5]\d))?")
 _LENGTH = re.compile(r"(?:pt)?(\d{1,7}(?:[.,]\d{1,9})?) ?(?:([smh])[a-z]*)?|(\d\d?):([0-5]\d)(?::00)?")
 _SECONDS = {"s": 1, "m": 60, "h": 3600}
@@ -32,6 +33,9 @@ def meter_id_of(cell: str, line: int, source: Source) -> str:
         raise Fault(line, "the meter's id is empty")
     if _ROUNDED.fullmatch(text):
         raise Fault(line, f"a spreadsheet has rounded the meter's id to {quoted(text)}: export it as text")
+    if _FORMATTED.fullmatch(text):
+        words = f"the id {quoted(text)} was kept as it is, though a spreadsheet may have formatted it"
+        source.report.notice("formatted id", line, words)
     source.check_spelling(text, line)
     return unicodedata.normalize("NFC", text)
 

@@ -49,6 +49,14 @@ class Layout:
     zone: tzinfo | None
 
     @property
+    def may_mix_series(self) -> bool:
+        """Whether rows of one time could be of different meters or channels, unknown to the reader."""
+        used = {column.index for column in self.values} | (self.times.indexes if self.times else set())
+        used |= {index for role, index in self.labels.items() if role not in (Role.KIND, Role.UNIT)}
+        others = [name for index, name in enumerate(self.names) if index not in used and name.text]
+        return self.meter is None or len(others) > 1
+
+    @property
     def is_wide(self) -> bool:
         return self.values[0].meter_id is not None
 
@@ -74,7 +82,7 @@ def read_layout(header: Header, source: Source) -> Layout:
     times = find_time_columns(names, header.sample, header.line)
     taken = times.indexes if times else set()
     free = [ValueColumn(index, name, name.unit) for index, name in enumerate(names) if index not in taken]
-    meter = _meter_column(free, header)
+    meter = _meter_column(free, times, header)
     labels = {column.name.role: column.index for column in reversed(free) if column.name.role in _LABEL_ROLES}
     free = [column for column in free if column.index != meter]
 
@@ -118,19 +126,29 @@ def _preamble_facts(preamble: list[list[str]]) -> dict[Role, str]:
     return facts
 
 
-def _meter_column(free: list[ValueColumn], header: Header) -> int | None:
+def _meter_column(free: list[ValueColumn], times: TimeColumns | None, header: Header) -> int | None:
     candidates = [column for column in free if column.name.role is Role.METER]
-    # "House" or "Site" above decimals is a wide file's meter, and "id" above 1, 2, 3 numbers the rows.
-    candidates = [column for column in candidates if not _holds_no_ids(column, header.sample)]
+    candidates = [column for column in candidates if not _holds_no_ids(column, times, header.sample)]
     if not candidates:
         return None
     return max(candidates, key=lambda column: meter_rank(column.name)).index
 
 
-def _holds_no_ids(column: ValueColumn, sample: list[list[str]]) -> bool:
+def _holds_no_ids(column: ValueColumn, times: TimeColumns | None, sample: list[list[str]]) -> bool:
+    """Above decimals, "House" is a wide file's meter. Above 1, 2, 3 at three times, "id" numbers the rows."""
     cells = [cell.strip() for cell in cells_below(column.index, sample)]
     if names_a_meter(column.name) and column.name.words != {"meter"}:
         return False
+    if (
+        column.name.words == {"id"}
+        and times
+        and len(cells) > 2
+        and cells[0].isdecimal()
+        and len(cells[0]) < 20
+    ):
+        stamps = set(zip(*(cells_below(index, sample) for index in times.indexes), strict=False))
+        if len(stamps) == len(cells) and cells == [str(int(cells[0]) + at) for at in range(len(cells))]:
+            return True
     has_decimals = any(is_number(cell) and re.search(r"[.,]", cell) for cell in cells)
     return has_decimals and all(map(is_number, cells))
 
@@ -194,7 +212,9 @@ def _wide_columns(columns: list[ValueColumn], header: Header, source: Source) ->
 
 def _best(columns: list[ValueColumn], header: Header) -> list[ValueColumn]:
     """A net column, or else the best of the imports with the best of the exports."""
-    filled = [column for column in columns if cells_below(column.index, header.sample)] or columns
+    filled = [
+        column for column in columns if any(map(is_number, cells_below(column.index, header.sample)))
+    ] or columns
     chosen = []
     for group in ([c for c in filled if not c.is_export], [c for c in columns if c.is_export]):
         ranked = sorted(group, key=lambda column: column.name.value_rank, reverse=True)

@@ -19,7 +19,7 @@ from fairshed.files.table.timeline import Clockwork, find_spans
 from fairshed.files.units import POWER_UNITS, UNITS, energy_kwh
 from fairshed.messages import Reading
 
-# Where no column names the meter, so many conflicting rows are several meters rather than corrections.
+# So many conflicting rows are more likely several meters or channels than corrections.
 _CROWDED_ROWS = 8
 _CROWDED_SHARE = 1 / 3
 
@@ -72,7 +72,7 @@ class _Loader:
         )
         rows, is_power = self._series(key, clockwork)
         series = without_repeats(rows, meter_id, source.report)
-        if layout.meter is None and not layout.is_wide:
+        if layout.may_mix_series:
             _refuse_crowded(rows, series)
         if is_power or source.options.values == "interval":
             if not (is_named_register and resembles_register(series) != "no"):
@@ -149,4 +149,5 @@ def _refuse_crowded(rows: Series, kept: Series) -> None:
         cause = (
             f"{len(lines)} rows give an earlier row's time another value, as if of another meter or channel"
         )
-        raise Fault(lines[0], f'{cause}: name the column that tells them apart "meter_id" or "channel"')
+        advice = 'name the column that tells them apart "meter_id" or "channel"'
+        raise Fault(lines[0], f"{cause}: {advice}, or put corrections in a file of their own")

@@ -41,7 +41,7 @@ def cells_below(index: int, sample: list[list[str]]) -> list[str]:
 def find_time_columns(names: list[Name], sample: list[list[str]], line: int) -> TimeColumns | None:
     columns = _columns(names, sample, Role.TIME)
     if not any(column.shape == "moment" for column in columns):
-        unnamed = _columns(names, sample, Role.UNKNOWN)
+        unnamed = _columns(names, sample, Role.UNKNOWN) or _columns(names[:1], sample, Role.OTHER)
         shapes = {column.shape for column in columns}
         columns += [column for column in unnamed if column.shape not in shapes]
     start, end, neutral = (_assemble(columns, marks) for marks in ("start", "end", None))

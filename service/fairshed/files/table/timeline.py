@@ -34,6 +34,8 @@ def find_spans(stamps: list[Stamp], clockwork: Clockwork, source: Source) -> lis
         for stamp, offset in zip(stamps, offsets, strict=True)
     ]
     is_daily = not any(stamp.has_clock for stamp in stamps)
+    if is_daily and any(_is_part_of_a_day(stamp) for stamp in stamps):
+        raise Fault(stamps[0].line, "the rows have a date but no time of day")
     inferred = _inferred_lengths(stamps, instants, marks_end, is_daily, source)
     spans: list[Span | None] = []
     for stamp, offset, instant in zip(stamps, offsets, instants, strict=True):
@@ -54,6 +56,10 @@ def find_spans(stamps: list[Stamp], clockwork: Clockwork, source: Source) -> lis
 
 def _has_length(stamp: Stamp) -> bool:
     return stamp.end_wall is not None or stamp.length_seconds is not None
+
+
+def _is_part_of_a_day(stamp: Stamp) -> bool:
+    return (stamp.length_seconds or DAY_SECONDS) < DAY_SECONDS
 
 
 def _marks_end(stamps: list[Stamp], clockwork: Clockwork, source: Source) -> bool:
