@@ -1,9 +1,10 @@
-"""A broker with listeners that demand TLS, a client certificate or a login."""
+"""A broker with listeners that demand TLS, a client certificate or a login, and that checks ACLs."""
 
 import subprocess
 from contextlib import contextmanager
 
 from confluent_kafka.admin import (
+    AclBinding,
     AdminClient,
     ScramCredentialInfo,
     ScramMechanism,
@@ -58,6 +59,8 @@ def secure_kafka(certificates):
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": certificates / "ca.pem",
         "listener.name.certificate.ssl.client.auth": "required",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
     }
     for listener in ("login", "barelogin"):
@@ -71,3 +74,20 @@ def secure_kafka(certificates):
             admin.alter_user_scram_credentials([user])[USER].result(60)
         del admin  # or it would complain when the broker goes
         yield kafka
+
+
+def grant(kafka, prefix):
+    """Gives the user and the client certificate the rights that docs/operations.md lists, and no more."""
+    rights = [
+        *[("TOPIC", prefix, operation) for operation in ("READ", "WRITE", "CREATE")],
+        ("GROUP", prefix, "READ"),
+        ("TRANSACTIONAL_ID", prefix, "WRITE"),
+    ]
+    bindings = [
+        AclBinding(kind, name, "PREFIXED", principal, "*", operation, "ALLOW")
+        for principal in (f"User:{USER}", "User:CN=client")
+        for kind, name, operation in rights
+    ]
+    admin = AdminClient({"bootstrap.servers": kafka.address})
+    for created in admin.create_acls(bindings).values():
+        created.result(60)

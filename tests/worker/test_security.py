@@ -9,7 +9,7 @@ import pytest
 from confluent_kafka.admin import AdminClient
 
 from fairshed.demo.traffic import GeneratedEvent
-from tests.support.secure_kafka import KEY_PASSWORD, PASSWORD, USER, make_certificates, secure_kafka
+from tests.support.secure_kafka import KEY_PASSWORD, PASSWORD, USER, grant, make_certificates, secure_kafka
 from tests.support.topics import read_json
 from tests.support.waiting import free_port
 from tests.support.worker import FAIRSHED, environment
@@ -92,6 +92,7 @@ def json_lines(log):
 
 @pytest.mark.parametrize("login", ["certificate", "plain", "scram-512", "scram-256 without TLS"])
 def test_an_event_settles_through_a_broker_that_demands(login, logins, kafka, files, topics, start_worker):
+    grant(kafka, topics.prefix)
     refusals = kafka.log().count("Failed authentication")
     settings = logins[login] | {"topic_prefix": topics.prefix}
     worker = start_worker(**settings, **ALL_LOGS, http_token_file=files / "token")
@@ -110,13 +111,15 @@ def test_an_event_settles_through_a_broker_that_demands(login, logins, kafka, fi
         assert_tells_no_secret(worker.get("/events", {"Authorization": f"Bearer {token}"}).text)
     assert_tells_no_secret(worker.get("/metrics").text + worker.get("/readyz").text)
     assert worker.terminate() == 0
+    assert "Authorization" not in worker.log()
     assert any("is settled" in entry["message"] for entry in json_lines(worker.log()))
     assert_tells_no_secret(worker.log() + output)
 
 
-def test_the_demo_logs_in_too(logins, tmp_path):
+def test_the_demo_logs_in_too(logins, kafka, topics, tmp_path):
     settings = logins["scram-512"]
-    arguments = ["--broker", settings["broker"], "--participants", "4"]
+    arguments = ["--broker", settings["broker"], "--participants", "4", "--topic-prefix", topics.prefix]
+    grant(kafka, topics.prefix)
     exit_code, output = fairshed("demo", *arguments, cwd=tmp_path, **settings)
     assert exit_code == 0, output
     assert_tells_no_secret(output)
