@@ -1,0 +1,115 @@
+"""What a request may ask: the id in its path, its query, and the cursor that continues a list."""
+
+from base64 import urlsafe_b64decode, urlsafe_b64encode
+from typing import Annotated, Any, Generic, Literal, TypeVar
+from urllib.parse import unquote_to_bytes
+
+from aiohttp import web
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic_core import to_json
+
+from fairshed import limits
+from fairshed.messages.fields import Id
+from fairshed.worker.http.errors import Code, RequestError
+
+DEFAULT_PAGE_ITEMS = 100
+MAX_PAGE_ITEMS = 1000
+
+State = Literal["open", "closing", "settled", "held", "cancelled"]
+Revision = Annotated[int, Field(ge=1, lt=2**31)]
+_Int64 = Annotated[int, Field(ge=0, lt=2**63)]
+_ID = TypeAdapter(Id)
+
+Key = TypeVar("Key")
+Asked = TypeVar("Asked", bound="Query")
+
+
+class Query(BaseModel):
+    """The parameters of one route."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class PageQuery(Query):
+    limit: int = Field(DEFAULT_PAGE_ITEMS, ge=1, le=MAX_PAGE_ITEMS)
+    """The most items on the page."""
+    cursor: str | None = None
+    """The `next_cursor` of the page before."""
+
+
+class EventsQuery(PageQuery):
+    state: State | None = None
+    """Only events in this state."""
+
+
+class EventQuery(PageQuery):
+    running: bool = True
+    """`false` leaves out the running totals, which makes the answer quick at any size."""
+
+
+class PayoutsQuery(PageQuery):
+    revision: Revision | None = None
+    """By default, the latest."""
+
+
+class StatementQuery(Query):
+    revision: Revision | None = None
+    """By default, the latest."""
+    participant: Id | None = None
+    """Makes a page that holds this participant and the portfolio's totals, and nobody else."""
+
+
+class Cursor(Generic[Key]):
+    """The key of a page's last item, as text that is safe in a URL. It belongs to one route."""
+
+    def __init__(self, route: str, key_type: Any) -> None:
+        self._prefix = f"{route} ".encode()
+        self._key: TypeAdapter[Key] = TypeAdapter(key_type)
+
+    def write(self, key: Key) -> str:
+        return urlsafe_b64encode(self._prefix + to_json(key)).decode().rstrip("=")
+
+    def read(self, cursor: str | None) -> Key | None:
+        if cursor is None:
+            return None
+        try:
+            content = urlsafe_b64decode(cursor + "==")
+            if content.startswith(self._prefix):
+                return self._key.validate_json(content.removeprefix(self._prefix))
+        except ValueError:
+            raise RequestError(Code.BAD_CURSOR, "cursor: is damaged; pass `next_cursor` as it came") from None
+        raise RequestError(Code.BAD_CURSOR, "cursor: is not a `next_cursor` of this route")
+
+
+EVENTS_CURSOR = Cursor[tuple[int, str]]("events", tuple[_Int64, Id])  # start, event
+RUNNING_CURSOR = Cursor[tuple[str, str]]("running", tuple[Id, Id])  # event, participant
+PAYOUTS_CURSOR = Cursor[tuple[int, str]]("payouts", tuple[_Int64, Id])  # outcome, participant
+PARTICIPANT_CURSOR = Cursor[tuple[str, int]]("participant", tuple[Id, Revision])  # event, revision
+
+
+def path_id(request: web.Request) -> str:
+    """Decoded from the raw path, exactly once: the router lets bytes that are not UTF-8 pass as escapes."""
+    try:
+        raw = request.rel_url.raw_parts[2].encode(errors="surrogateescape")
+        return _ID.validate_python(unquote_to_bytes(raw).decode())
+    except ValueError:
+        detail = (
+            "the id in the path must be percent-encoded UTF-8, "
+            f"with at most {limits.MAX_ID_CHARACTERS} characters and no control characters"
+        )
+        raise RequestError(Code.BAD_PARAMETER, detail) from None
+
+
+def query_of(request: web.Request, model: type[Asked]) -> Asked:
+    """Refuses an unknown name, because a misspelt `revision` would show other money."""
+    for name in request.query:
+        if name not in model.model_fields:
+            known = ", ".join(model.model_fields)
+            raise RequestError(Code.BAD_PARAMETER, f"{name[:50]}: is unknown; this route takes {known}")
+        if len(request.query.getall(name)) > 1:
+            raise RequestError(Code.BAD_PARAMETER, f"{name}: is given more than once")
+    try:
+        return model.model_validate(dict(request.query))
+    except ValidationError as error:
+        problems = [f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors()]
+        raise RequestError(Code.BAD_PARAMETER, "; ".join(problems)) from None

@@ -1,0 +1,200 @@
+"""Bad requests, the token, and a database that is away."""
+
+import asyncio
+import threading
+from base64 import urlsafe_b64encode
+from contextlib import closing
+
+import pytest
+from sqlalchemy import text
+
+from fairshed.broker.settings import SettingsError
+from fairshed.worker.http import openapi, reader
+from fairshed.worker.http.errors import Code, RequestError
+from fairshed.worker.settings import Settings
+from tests import talmud
+from tests.store.books import Books
+from tests.worker.http_client import OPENAPI, OPENAPI_PATH, served
+
+TOKEN = "s3cret-Token"
+OPEN_ROUTES = {"/healthz", "/readyz", "/metrics"}
+
+
+@pytest.fixture(scope="module")
+def books(tmp_path_factory):
+    opened = Books(f"sqlite:///{tmp_path_factory.mktemp('http') / 'fairshed.db'}")
+    opened.send(talmud.opening())
+    with closing(opened.database):
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def api(books):
+    with served(books) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def guarded(books):
+    with served(books, http_token=TOKEN) as client:
+        yield client
+
+
+def test_the_openapi_file_is_what_the_models_generate_and_what_is_served(api):
+    assert OPENAPI_PATH.read_text(encoding="utf-8") == openapi.text(), "run `make schemas`"
+    assert api.json("/openapi.json") == OPENAPI
+
+
+def test_the_docs_name_every_route_parameter_and_error():
+    page = (OPENAPI_PATH.parents[1] / "docs" / "http.md").read_text(encoding="utf-8")
+    operations = [item["get"] for item in OPENAPI["paths"].values()]
+    asked = {one["name"] for each in operations for one in each.get("parameters", []) if one["in"] == "query"}
+    assert [name for name in [*OPENAPI["paths"], *asked, *Code] if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("target", "named"),
+    [
+        ("/events?limit=0", "limit"),
+        ("/events?limit=1001", "1000"),
+        ("/events?limit=many", "limit"),
+        ("/events?limit=" + "9" * 5000, "limit"),
+        ("/events?limit=1&limit=2", "more than once"),
+        ("/events?state=paid", "'settled'"),
+        ("/events/e1?running=perhaps", "running"),
+        ("/events/e1/payouts?revison=1", "revison: is unknown"),
+        ("/events/e1/payouts?revision=0", "revision"),
+        ("/events/e1/payouts?revision=99999999999999999999", "revision"),
+        ("/events/e1/statement?participant=a%00", "participant"),
+        ("/events/e1/statement?participant=", "participant"),
+        ("/events/a%00b", "control characters"),
+        ("/events/a%0Ab/payouts", "control characters"),
+        ("/events/%FF", "UTF-8"),
+        ("/participants/%ED%A0%80/payouts", "UTF-8"),
+        ("/events/" + "x" * 201, "200 characters"),
+    ],
+    ids=lambda value: value[:50],
+)
+def test_a_bad_parameter_is_named(api, target, named):
+    response = api.send(target)
+    assert (response.status, response.json()["error"]) == (400, "bad_parameter")
+    assert named in response.json()["detail"]
+
+
+@pytest.mark.parametrize(
+    "content", [b"[", b"[1]", b'[1,"a\\u0000"]', b'[1,"\\ud800"]', b'[1e30,"a"]', b"\xff"]
+)
+def test_a_damaged_cursor_is_refused(api, content):
+    assert api.error("/events", cursor=urlsafe_b64encode(b"events " + content).decode()) == (
+        400,
+        "bad_cursor",
+    )
+
+
+@pytest.mark.parametrize("cursor", ["", "x", "é", "None"])
+def test_a_made_up_cursor_is_refused(api, cursor):
+    assert api.error("/events", cursor=cursor) == (400, "bad_cursor")
+
+
+@pytest.mark.parametrize("method", ["POST", "PUT", "PATCH", "DELETE"])
+def test_the_routes_are_read_only(api, method):
+    response = api.send("/events/e1", method)
+    assert (response.status, response.json()["error"]) == (405, "method_not_allowed")
+    assert response.headers["Allow"] == "GET, HEAD"
+
+
+def test_no_answer_may_be_stored_by_a_proxy_or_taken_for_html(api):
+    for response in (api.send("/events"), api.send("/events", "HEAD"), api.send("/events/%3Cb%3E")):
+        assert response.headers.get_content_type() == "application/json"
+        assert response.headers["Cache-Control"] == "no-store"
+        assert response.headers["X-Content-Type-Options"] == "nosniff"
+
+
+def test_all_but_health_and_metrics_need_the_token(guarded):
+    routes = {*OPENAPI["paths"], "/elsewhere", "/metrics/../events"}
+    assert {route for route in routes if guarded.send(route.format(id="e1")).status != 401} == OPEN_ROUTES
+    assert guarded.send("/events", "HEAD").status == 401
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["", TOKEN, "Bearer", f"Basic {TOKEN}", f"Bearer {TOKEN[:-1]}", f"Bearer {TOKEN.lower()}", "Bearer \xff"],
+)
+def test_nothing_but_the_token_passes(guarded, header):
+    response = guarded.send("/events", headers={"Authorization": header})
+    assert (response.status, response.json()["error"]) == (401, "unauthorized")
+    assert response.headers["WWW-Authenticate"].startswith("Bearer")
+
+
+@pytest.mark.parametrize("scheme", ["Bearer", "bearer"])
+def test_the_token_passes(guarded, scheme):
+    response = guarded.send("/events", headers={"Authorization": f"{scheme} {TOKEN}"})
+    assert [item["event_id"] for item in response.json()["items"]] == ["e1"]
+
+
+def test_a_blank_token_lets_nobody_in(books):
+    with served(books, http_token=" ") as blank:
+        assert blank.send("/events", headers={"Authorization": "Bearer "}).status == 401
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "fairshed.example"])
+def test_a_host_off_loopback_needs_a_token_or_a_waiver(host):
+    """Only the settings are checked: nothing listens or connects."""
+    for token in (None, ""):
+        with pytest.raises(SettingsError, match="FAIRSHED_HTTP_TOKEN"):
+            Settings(http_host=host, http_token=token).require_safe_http()
+    Settings(http_host=host, http_token=TOKEN).require_safe_http()
+    Settings(http_host=host, http_allow_anonymous=True).require_safe_http()
+
+
+def test_a_database_that_is_away_gives_503_until_it_is_back(postgres, postgres_url):
+    books = Books(postgres_url)
+    books.send(talmud.opening())
+    backup = postgres.backup(postgres_url)
+    with closing(books.database), served(books) as api:
+        postgres.drop_database(postgres_url)
+        for route in (path for path in OPENAPI["paths"] if path.startswith(("/events", "/participants"))):
+            response = api.get(route)
+            assert (response.status, response.headers["Retry-After"]) == (503, "5")
+            assert response.json() == {
+                "error": "database_unavailable",
+                "detail": "the database cannot be reached",
+            }
+        postgres.restore(backup, postgres_url)
+        assert len(api.json("/events")["items"]) == 1
+    postgres.drop_database(backup)
+
+
+def test_a_fault_is_logged_and_not_shown(tmp_path, caplog):
+    books = Books(f"sqlite:///{tmp_path / 'fairshed.db'}")
+    books.send(talmud.opening())
+    books.write(lambda connection: connection.execute(text("UPDATE events SET terms = 'damaged'")))
+    with closing(books.database), served(books) as api:
+        response = api.get("/events")
+    assert (response.status, response.json()["error"]) == (500, "internal_error")
+    assert "damaged" in caplog.text
+    assert "damaged" not in response.text
+
+
+def test_reads_that_hang_are_bounded_in_threads_number_and_time(books, monkeypatch):
+    monkeypatch.setattr(reader, "READ_TIMEOUT_SECONDS", 1)
+    released, started = threading.Event(), []
+
+    def hang(_):
+        started.append(1)
+        released.wait()
+
+    async def flood():
+        with closing(reader.Reader(books.database)) as reads:
+            asked = [reads.read(hang) for _ in range(reader.MAX_WAITING_READS + 1)]
+            failures = await asyncio.gather(*asked, return_exceptions=True)
+            released.set()
+            return failures, await reads.read(lambda _: "well again")
+
+    failures, later = asyncio.run(flood())
+    assert all(isinstance(failure, RequestError) for failure in failures)
+    assert [one.code for one in failures] == [Code.DATABASE_UNAVAILABLE] * reader.MAX_WAITING_READS + [
+        Code.BUSY
+    ]
+    assert len(started) <= reader.THREADS
+    assert later == "well again"
