@@ -5,10 +5,13 @@ A seed fixes the faults and their order. When each one strikes also depends on t
 
 import shutil
 import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import click
 
-from tests.faults.plan import CAN_FAIL_WRITES, plan, run
+from tests.faults.plan import CAN_FAIL_WRITES, plan, run_on_own_servers
 from tests.support.kafka import LocalKafka
 from tests.support.postgres import LocalPostgres
 
@@ -16,7 +19,9 @@ from tests.support.postgres import LocalPostgres
 @click.command()
 @click.option("--faults", type=click.IntRange(min=1), default=200, show_default=True)
 @click.option("--seed", type=int, default=1, show_default=True)
-def main(faults, seed):
+@click.option("--jobs", type=click.IntRange(min=1), default=1, help="Deployments at once.")
+@click.option("--only", type=int, multiple=True, help="Repeat only this deployment, from 1.")
+def main(faults, seed, jobs, only):
     """Put two workers on Apache Kafka and PostgreSQL through faults, and audit their topics."""
     if reason := LocalKafka.missing() or LocalPostgres.missing():
         raise click.ClickException(reason)
@@ -24,16 +29,29 @@ def main(faults, seed):
         click.echo("Without prlimit, no disk write is made to fail.")
     folder = tempfile.mkdtemp(prefix="fairshed-faults-")
     click.echo(f"The workers' logs are in {folder}, and stay there if something is wrong.")
-    with LocalKafka() as kafka, LocalPostgres() as postgres:
-        verdict = run(kafka, postgres, folder, plan(faults, seed), seed)
-    for title, counts in (("Faults", verdict.faults), ("Audited", verdict.messages)):
-        click.echo(f"\n{title}")
-        for name, count in counts.most_common():
-            click.echo(f"{count:7} {name}")
-    if verdict.findings:
-        raise click.ClickException("\n".join([f"{len(verdict.findings)} findings:", *verdict.findings]))
-    click.echo(f"\nAfter {verdict.faults.total()} faults, no payout is lost, doubled, unbalanced or wrong.")
+    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+        runs = [
+            pool.submit(run_on_own_servers, folder, its_faults, f"seed {seed}, deployment {number}")
+            for number, its_faults in enumerate(plan(faults, seed), start=1)
+            if number in only or not only
+        ]
+        try:
+            verdicts = [one.result() for one in runs]
+        finally:
+            pool.shutdown(cancel_futures=True)
+    _report("Faults", [verdict.faults for verdict in verdicts])
+    _report("Messages audited", [verdict.messages for verdict in verdicts])
+    if findings := [line for verdict in verdicts for line in verdict.findings]:
+        raise click.ClickException("\n".join([f"{len(findings)} finding(s):", *findings]))
+    click.echo("\nNo payout is lost, doubled or unbalanced, and each equals that of `fairshed settle`.")
     shutil.rmtree(folder)
+
+
+def _report(title, counters):
+    counts = sum(counters, Counter())
+    click.echo(f"\n{title}: {counts.total()}")
+    for name, count in counts.most_common():
+        click.echo(f"{count:7} {name}")
 
 
 if __name__ == "__main__":

@@ -145,12 +145,11 @@ class Deployment:
         time.sleep(self.random.uniform(0, most_seconds))
 
     def finish(self):
-        """The auditor's findings, once all is answered and the workers have stopped."""
+        """Lets the auditor read everything, once all is answered and the workers have stopped."""
         self.drain()
         for worker in list(self.workers):
             self.stop(worker)
         self.auditor.read_to_the_end()
-        return self.auditor.findings(self.traffic.expected)
 
     def close(self):
         for worker in self.workers:

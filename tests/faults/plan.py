@@ -3,14 +3,17 @@
 import shutil
 import time
 from collections import Counter
+from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain, cycle, islice, product
 from random import Random
 from typing import NamedTuple
 
 from tests.faults import destruction, processes, servers
-from tests.faults.deployment import Deployment
+from tests.faults.deployment import Deployment, NotAsPromised
 from tests.faults.traps import KAFKA_STEPS, POOL_STEPS, RECONCILING_STEPS, STEPS
+from tests.support.kafka import LocalKafka
+from tests.support.postgres import LocalPostgres
 
 FAULTS_PER_DEPLOYMENT = 25  # a replaced database replays all before it, so each deployment is kept short
 OUTAGES = ("stop", "kill", "kill, and stop a worker")
@@ -23,7 +26,7 @@ class Fault(NamedTuple):
     inject: object
     arguments: tuple = ()
 
-    def __str__(self):
+    def __repr__(self):
         return f"{self.inject.__name__}{list(self.arguments) or ''}"
 
 
@@ -83,25 +86,33 @@ class Verdict:
     findings: list = field(default_factory=list)
 
 
-def run(kafka, postgres, folder, deployments, seed, say=print):
+def run(kafka, postgres, folder, faults, seed):
+    """Puts one deployment through its faults, and prints a line for each."""
     verdict = Verdict()
-    for number, faults in enumerate(deployments):
-        site = Deployment(kafka, postgres, folder, Random(f"{seed} {number}"))
+    with closing(Deployment(kafka, postgres, folder, Random(seed))) as site:
         try:
             site.fill_up()
             for fault in faults:
                 started = time.monotonic()
-                say(f"{verdict.faults.total() + 1:4} {fault}", end="", flush=True)
                 fault.inject(site, *fault.arguments)
                 site.fill_up()
                 if site.random.random() < 0.5:  # otherwise the next fault strikes during the recovery
                     site.drain()
                 verdict.faults[fault.inject.__name__] += 1
-                say(f" {time.monotonic() - started:.0f} s")
-            verdict.findings += site.finish()
-            _count_messages(site.auditor, verdict.messages)
-        finally:
-            site.close()
+                print(f"{seed}: {fault}, {time.monotonic() - started:.0f} s", flush=True)
+            site.finish()
+        except (NotAsPromised, TimeoutError) as error:
+            done = verdict.faults.total()
+            verdict.findings.append(f"{site.folder} gave up at {faults[done:][:1]}: {error}")
+        verdict.findings += site.auditor.findings(site.traffic.expected)
+        _count_messages(site.auditor, verdict.messages)
+    return verdict
+
+
+def run_on_own_servers(folder, faults, seed):
+    with LocalKafka() as kafka, LocalPostgres() as postgres:
+        verdict = run(kafka, postgres, folder, faults, seed)
+    print(f"{seed}: {len(verdict.findings)} finding(s)", *verdict.findings[:5], sep="\n  ", flush=True)
     return verdict
 
 

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from aiokafka.errors import KafkaError
+from sqlalchemy.exc import DBAPIError
 
 from fairshed import __version__
 from fairshed.broker.cluster import connect
@@ -109,9 +110,10 @@ async def _patiently(what: str, settings: Settings, attempt: Callable[[], Awaita
         try:
             return await attempt()
         except Exception as error:
-            if not (is_outage(error) or isinstance(error, KafkaError | OSError)):
+            may_pass = is_outage(error) or isinstance(error, KafkaError | OSError)
+            if not (may_pass or isinstance(error, DBAPIError)):
                 raise
-            if time.monotonic() >= deadline:
+            if not may_pass or time.monotonic() >= deadline:
                 raise CannotRun(f"cannot use {what}: {describe(error)}") from None
             log.warning("Waiting for %s: %s", what, describe(error))
         await asyncio.sleep(1)
