@@ -1,5 +1,6 @@
 """Which interval a row belongs to, how long it is, and which of several rows counts."""
 
+import random
 from datetime import UTC
 from itertools import accumulate
 
@@ -191,3 +192,39 @@ def test_a_silence_of_a_register_is_a_gap(files):
 
 def test_values_that_often_fall_are_no_register_whatever_the_flag(files):
     assert "no register's count" in files.refusal(of_values(uneven(20)), values="cumulative")
+
+
+@pytest.mark.parametrize("value", ["kwh", "kW"])
+@pytest.mark.parametrize("time", ["start", "end"])
+def test_an_hourly_column_in_a_quarter_hourly_table_is_hourly(files, time, value):
+    if time == "start":
+        cells, offset = [4, "", "", "", 8, "", "", "", 2, 1, 2, 1], 0
+    else:
+        cells, offset = ["", "", "", 4, "", "", "", 8, 2, 1, 2, 1], 1
+    times = instants(f"{DAY} 00:00Z", 15, 13)[offset:]
+    text = table(
+        f"{time},m1 ({value}),m2 ({value})",
+        *(f"{at},{cell},1" for at, cell in zip(times, cells, strict=False)),
+    )
+    result = files.read(text)
+    assert result.intervals[:2] == [("m1", f"{DAY} 00:00", 60, 4), ("m1", f"{DAY} 01:00", 60, 8)]
+    assert result.minutes[2:] == [15] * 16
+    assert "has a value every 60 minutes" in result.notices
+    assert files.read(text, interval_minutes=15).minutes == [15] * 24
+
+
+@pytest.mark.parametrize("lost_as", ["no row", "a blank"])
+def test_a_meter_that_loses_many_rows_at_random_only_has_gaps(files, lost_as):
+    generator = random.Random(1)
+    rows = [
+        f"{meter},{at},{'' if generator.random() < 0.2 else kwh}"
+        for meter in range(10)
+        for at, kwh in zip(instants(f"{DAY} 00:00Z", 15, 1000), uneven(), strict=True)
+    ]
+    kept = [row for row in rows if lost_as == "a blank" or not row.endswith(",")]
+    assert set(files.read(table("meter,start,kwh", *kept)).minutes) == {15}
+
+
+def test_a_late_row_for_midnight_stays_on_its_date(files):
+    text = at_utc("00:00 00:30 01:00 23:00 23:30 00:00", time="end")
+    assert files.read(text).intervals[0] == ("m", "2026-01-12 23:30", 30, uneven()[5])

@@ -186,3 +186,9 @@ def test_a_meter_past_the_row_limit_is_refused(files, monkeypatch):
 def test_an_id_that_numbers_the_rows_is_no_meter(files):
     text = table("id,start,minutes,kwh", f"1,{A}Z,30,2", f"2,{B}Z,30,1", f"3,{C}Z,30,2")
     assert [reading.meter_id for reading in files.read(text, meter_id="m").readings] == ["m"]
+
+
+@pytest.mark.parametrize("text", ["Water heater", "Feed mill", "Production line 2", "Gas station"])
+def test_free_text_is_neither_a_commodity_nor_a_direction(files, text):
+    rows = (f"{A}Z,2,{text},12", f"{B}Z,1.5,{text},12")
+    assert files.read("Unit,4B\n" + one_meter(*rows, value="kwh,type,unit")).intervals == ONE

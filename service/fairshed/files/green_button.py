@@ -79,6 +79,7 @@ def _electric_streams(feed: Feed, report: Report) -> dict[str, list[_Stream]]:
         point_links = [point_link, reading.up_link, reading.own_link]
         point = _linked(point_links, points, feed.usage_points, "UsagePoint", block)
         if len(feed.usage_points) == 1 and point_link and _last(point_link) != _last(point.own_link):
+            # The block's own link tells of a usage point that the feed leaves out.
             point = Entry(block.line, own_link=point_link) if point.own_link else point
         stream = _Stream(link, block.line, kind.fields)
         if cause := _why_not_electric_energy(stream, point):

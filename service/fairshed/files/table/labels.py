@@ -13,6 +13,20 @@ from fairshed.files.table.names import EXPORTS, Name, unit_in, words_of
 _ESTIMATED = {"estimated", "estimate", "est", "substituted", "substitute", "interpolated", "e", "s"}
 _IMPORTS = {"import", "imported", "consumption", "delivered", "forward", "usage", "in", "net", "general"}
 _COMMODITIES = ("gas", "water", "reactive")
+_LABEL_WORDS = EXPORTS | _IMPORTS | {*_COMMODITIES, "out", "natural", "electric", "electricity", "energy"}
+_LABEL_WORDS |= {
+    "active",
+    "interval",
+    "kwh",
+    "kw",
+    "kvarh",
+    "grid",
+    "solar",
+    "to",
+    "from",
+    "meter",
+    "reading",
+}
 _NEM_SUFFIX = re.compile(r"([ebqk])\d")
 _AS_TEXT = re.compile(r'="(.*)"|\'(\d+)')  # how spreadsheets are made to keep leading zeros
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -48,17 +62,24 @@ def unit_of(cell: str, line: int, *, strict: bool) -> str | None:
     return unit
 
 
+def _label_words(cell: str) -> frozenset[str]:
+    """None at all for free text: "Water heater" is not water, and "Feed mill" is no export."""
+    words = frozenset(word for word in words_of(cell) if not word.isdigit())
+    return words if words <= _LABEL_WORDS else frozenset()
+
+
 def other_commodity(cell: str) -> str | None:
     words = words_of(cell)
     if words & {"electric", "electricity"} and "reactive" not in words:
         return None
+    words = _label_words(cell)
     suffix = _NEM_SUFFIX.fullmatch(cell.strip().lower())
     return "reactive" if suffix and suffix[1] in "qk" else next((c for c in _COMMODITIES if c in words), None)
 
 
 def is_export(cell: str) -> bool | None:
     """None where the cell names no direction."""
-    words, suffix = words_of(cell), _NEM_SUFFIX.fullmatch(cell.strip().lower())
+    words, suffix = _label_words(cell), _NEM_SUFFIX.fullmatch(cell.strip().lower())
     if words & (EXPORTS | {"out"}) or (suffix and suffix[1] == "b"):
         return True
     return False if words & _IMPORTS or suffix else None

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from fairshed.files.errors import Fault, quoted
@@ -32,7 +33,7 @@ class ValueColumn:
     meter_id: str | None = None  # in a wide file
     time_cell: str | None = None  # where the header holds the times
 
-    @property
+    @cached_property
     def is_export(self) -> bool:
         return self.meter_id is None and self.name.is_export
 
@@ -48,7 +49,7 @@ class Layout:
     labels: dict[Role, int]
     zone: tzinfo | None
 
-    @property
+    @cached_property
     def may_mix_series(self) -> bool:
         """Whether rows of one time could be of different meters or channels, unknown to the reader."""
         used = {column.index for column in self.values} | (self.times.indexes if self.times else set())
@@ -85,14 +86,16 @@ def read_layout(header: Header, source: Source) -> Layout:
     meter = _meter_column(free, times, header)
     labels = {column.name.role: column.index for column in reversed(free) if column.name.role in _LABEL_ROLES}
     free = [column for column in free if column.index != meter]
+    if Role.UNIT in labels and any(map(is_number, cells_below(labels[Role.UNIT], header.sample))):
+        del labels[Role.UNIT]  # flats, or the energy itself
 
     values = _timed_columns(free, times, header)
     if not values:
         if times is None:
             raise Fault(header.line, "no column holds dates such as 2026-07-15 17:00")
         values = _value_columns(free, header, source, has_meter=meter is not None or Role.METER in facts)
-    stated_unit = unit_of(facts[Role.UNIT], header.line, strict=True) if Role.UNIT in facts else None
-    if Role.UNIT not in labels:
+    if Role.UNIT not in labels and not all(column.unit for column in values):
+        stated_unit = unit_of(facts[Role.UNIT], header.line, strict=True) if Role.UNIT in facts else None
         values = [_with_unit(column, stated_unit or source.options.unit, header.line) for column in values]
 
     meter_id = facts.get(Role.METER)

@@ -1,5 +1,6 @@
 """How long intervals are, where only their times are given: a missing row is a gap, not a longer interval."""
 
+from collections import Counter
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -7,10 +8,12 @@ from fairshed.files.errors import Fault
 from fairshed.files.report import Report
 from fairshed.files.series import DAY_SECONDS
 
-_USUAL_STEPS = {minutes * 60 for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)}
+USUAL_STEPS = {minutes * 60 for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)}
 _LONG_STEPS = {hours * 3600 for hours in (2, 3, 4, 6, 8, 12, 24)}
 # Between finer rows, fewer even steps than this are chance gaps, and a day of them is a change of meter.
 _DOUBTFUL_STEPS = 4
+# Even steps are gaps too if the meter loses single rows so often that chance explains them.
+_LEAST_CHANCE = 1e-6
 
 
 class _Stretch(NamedTuple):
@@ -63,10 +66,18 @@ def _regular_stretches(steps: list[int], lines: list[int]) -> list[_Stretch]:
         stretches.append(_Stretch(first, len(list(alike)), seconds))
         first += stretches[-1].steps
     finest = min(steps)
-    if finest not in _USUAL_STEPS | _LONG_STEPS:
+    if finest not in USUAL_STEPS | _LONG_STEPS:
         raise _uneven(finest, lines[steps.index(finest) + 1])
-    repeated = [stretch for stretch in stretches if stretch.steps > 1 and stretch.seconds in _USUAL_STEPS]
-    if not repeated or finest not in _USUAL_STEPS:
+    repeated = [stretch for stretch in stretches if stretch.steps > 1 and stretch.seconds in USUAL_STEPS]
+    singles = Counter(stretch.seconds for stretch in stretches if stretch.steps == 1)
+    repeated = [
+        stretch
+        for stretch in repeated
+        if stretch.seconds == finest
+        or singles[stretch.seconds] < 2
+        or len(steps) * (singles[stretch.seconds] / len(steps)) ** stretch.steps < _LEAST_CHANCE
+    ]
+    if not repeated or finest not in USUAL_STEPS:
         return [stretch for stretch in stretches if stretch.seconds == finest]
     at_edges = [stretch for stretch in (stretches[0], stretches[-1]) if stretch.seconds == finest]
     candidates = sorted({*repeated, *at_edges})

@@ -9,6 +9,7 @@ from fairshed.files.registers import differences, refuse_register, resembles_reg
 from fairshed.files.series import Kwh, Series, Span, checked_kwh, daily_runs, without_repeats
 from fairshed.files.source import Source
 from fairshed.files.spool import Spool, open_spool
+from fairshed.files.table.blanks import join_even_blanks
 from fairshed.files.table.labels import is_export
 from fairshed.files.table.layout import Layout, ValueColumn
 from fairshed.files.table.numbers import DecimalMark, Values
@@ -74,6 +75,9 @@ class _Loader:
         series = without_repeats(rows, meter_id, source.report)
         if layout.may_mix_series:
             _refuse_crowded(rows, series)
+        marks_end = (layout.marks or source.options.stamp) == "end"
+        if not self._has_lengths and not source.options.interval_minutes:
+            series = join_even_blanks(series, meter_id, source.report, marks_end=marks_end, is_power=is_power)
         if is_power or source.options.values == "interval":
             if not (is_named_register and resembles_register(series) != "no"):
                 return series
@@ -82,8 +86,7 @@ class _Loader:
             return series
         elif not is_named_register and self._has_lengths and resembles_register(series) == "no":
             return series  # the flag is meant for another file of the command
-        read_at_end = self._has_ends or (layout.marks or source.options.stamp) == "end"
-        return differences(series, meter_id, source.report, read_at_end=read_at_end)
+        return differences(series, meter_id, source.report, read_at_end=self._has_ends or marks_end)
 
     def _series(self, key: ChannelKey, clockwork: Clockwork) -> tuple[Series, bool]:
         """The rows in file order, and whether any is given as mean power."""

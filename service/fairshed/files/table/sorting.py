@@ -1,6 +1,7 @@
 """The first pass over a table: files each value, with its row's stamp, under its meter and channel."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fairshed import limits
@@ -16,7 +17,7 @@ from fairshed.files.table.sections import data_rows
 from fairshed.files.table.stamps import Holds
 from fairshed.files.table.time_columns import TimeCells
 
-_HELD_CELLS = 100_000
+_HELD_CELLS = 200_000
 _HELD_STAMPS = 30_000
 _CACHED_LABELS = 10_000
 _ZERO_CHARACTERS = "0., "
@@ -182,6 +183,7 @@ class Sorter:
             yield line, cells[layout.times.stamp.date]
 
 
+@lru_cache(maxsize=_CACHED_LABELS)
 def _holds(cell: str) -> int:
     if cell.strip(_ZERO_CHARACTERS):
         return Holds.NOTHING.value if is_blank(cell) else Holds.ENERGY.value

@@ -84,25 +84,32 @@ def _sign_of_ends(stamps: list[Stamp]) -> tuple[int, str] | None:
     walls = sorted({stamp.wall for stamp in stamps})
     if len(walls) > 2 and walls[0] % DAY_SECONDS == walls[1] - walls[0] and not walls[-1] % DAY_SECONDS:
         return stamps[0].line, f"the times run from {shown(walls[0])} to {shown(walls[-1])}"
-    for earlier, later in pairwise(stamps):
-        if _is_midnight_of_the_day_before(earlier, later) and later.wall == walls[0] != stamps[0].wall:
-            return later.line, "00:00 comes last in its day"
+    if _midnights_end_their_date(stamps):
+        return stamps[0].line, "00:00 comes last in its day"
     return None
 
 
-def _is_midnight_of_the_day_before(earlier: Stamp, later: Stamp) -> bool:
-    return not later.wall % DAY_SECONDS and DAY_SECONDS - 3600 <= earlier.wall - later.wall < DAY_SECONDS
+def _midnights_end_their_date(stamps: list[Stamp]) -> bool:
+    """Whether every 00:00 stands next to the last hour of its own date, and not next to the first."""
+    midnights = [index for index, stamp in enumerate(stamps) if not stamp.wall % DAY_SECONDS]
+    for index in midnights:
+        since = [near.wall - stamps[index].wall for near in stamps[max(0, index - 1) : index + 2]]
+        is_late = any(DAY_SECONDS - 3600 <= seconds < DAY_SECONDS for seconds in since)
+        if not is_late or any(0 < abs(seconds) <= 3600 for seconds in since):
+            return False
+    return bool(midnights)
 
 
 def _with_whole_ends(stamps: list[Stamp]) -> list[Stamp]:
     """Reads 08:14:59 as 08:15, and a 00:00 that follows 23:45 of the same date as 24:00."""
     whole = stamps[:]
+    midnights_are_late = _midnights_end_their_date(stamps)
     for index, stamp in enumerate(stamps):
         if stamp.wall % 60 == 59:
             whole[index] = stamp._replace(wall=stamp.wall + 1)
         elif stamp.wall % 300 == 240 and all(other.wall % 300 == 240 for other in stamps[:3]):
             whole[index] = stamp._replace(wall=stamp.wall + 60)
-        elif index and _is_midnight_of_the_day_before(stamps[index - 1], stamp):
+        elif midnights_are_late and not stamp.wall % DAY_SECONDS:
             whole[index] = stamp._replace(wall=stamp.wall + DAY_SECONDS)
     return whole
 
