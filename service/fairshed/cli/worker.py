@@ -1,5 +1,6 @@
 """`fairshed worker`"""
 
+import gc
 import logging
 import os
 
@@ -36,6 +37,9 @@ def command() -> None:
     except SettingsError as error:
         raise BadInput(str(error)) from None
     logs.configure(settings)
+    # Intake makes many short-lived objects. At the default threshold, the collector slows it down.
+    gc.freeze()
+    gc.set_threshold(100_000)
     exit_code = 0
     try:
         asyncio.new_event_loop().run_until_complete(main.run(settings))

@@ -3,6 +3,7 @@
 import re
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
@@ -12,6 +13,8 @@ from fairshed import limits
 _DECIMAL_PATTERN = r"^[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _DECIMAL_TEXT = re.compile(_DECIMAL_PATTERN)
 _WH = Decimal("0.001")
+_LONGEST_TIME_CHARACTERS = 64
+_NOT_A_TIME = 'must be an ISO 8601 time, such as "2026-07-15T17:00:00-07:00"'
 
 DECIMAL_SCHEMA = {"type": ["number", "string"], "pattern": _DECIMAL_PATTERN}
 
@@ -67,13 +70,23 @@ def _at_most_one(number: Decimal) -> Decimal:
 
 
 def _read_instant(value: object) -> datetime:
-    if isinstance(value, str):
-        try:
-            value = datetime.fromisoformat(value.upper())
-        except ValueError:
-            value = None
+    if isinstance(value, str) and len(value) <= _LONGEST_TIME_CHARACTERS:
+        return _parse_instant(value)
     if not isinstance(value, datetime):
-        raise ValueError('must be an ISO 8601 time, such as "2026-07-15T17:00:00-07:00"')
+        raise ValueError(_NOT_A_TIME)
+    return _checked_instant(value)
+
+
+@lru_cache(maxsize=4096)  # a fleet's meters all report the same few times
+def _parse_instant(text: str) -> datetime:
+    try:
+        instant = datetime.fromisoformat(text.upper())
+    except ValueError:
+        raise ValueError(_NOT_A_TIME) from None
+    return _checked_instant(instant)
+
+
+def _checked_instant(value: datetime) -> datetime:
     offset = value.utcoffset()
     if offset is None:
         raise ValueError('needs an offset, such as "Z" or "-07:00"')

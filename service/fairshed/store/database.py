@@ -24,6 +24,14 @@ _SQLITE_PRAGMAS = (
     "journal_size_limit=134217728",
 )
 
+# The drivers' own errors, which COPY raises unwrapped. By name, since psycopg is optional.
+_OUTAGE_ERRORS = {
+    "OperationalError",
+    "IdleInTransactionSessionTimeout",
+    "UndefinedTable",  # while a dump is being restored
+    "InternalError_",  # how PostgreSQL reports a write that its disk refused
+}
+
 
 class StoreError(Exception):
     """The database cannot be used as it is, and trying again will not help."""
@@ -73,9 +81,8 @@ def is_outage(error: BaseException) -> bool:
     """Whether the database or its disk is at fault, and not the work that was asked of it."""
     if isinstance(error, OperationalError | InterfaceError | PoolTimeout):
         return True
-    # COPY raises the driver's own errors. Tables are missing while a dump is being restored.
     names = {kind.__name__ for kind in type(getattr(error, "orig", error)).__mro__}
-    return bool(names & {"OperationalError", "IdleInTransactionSessionTimeout", "UndefinedTable"})
+    return not names.isdisjoint(_OUTAGE_ERRORS)
 
 
 def lock(connection: Connection, name: str) -> None:

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 
 from fairshed.worker.settings import Settings
 
+_REPEAT_SECONDS = 10
+
 
 class Formatter(logging.Formatter):
     def __init__(self, as_json: bool, secrets: Sequence[str]) -> None:
@@ -29,6 +31,23 @@ class Formatter(logging.Formatter):
         return " ".join(entry.values()).replace("\r", "").replace("\n", "\n    ")
 
 
+class QuietRepeats(logging.Filter):
+    """With its broker away, aiokafka logs the same error a hundred times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith("fairshed"):
+            return True
+        place = record.pathname, record.lineno
+        if record.created - self._shown_at.get(place, 0) < _REPEAT_SECONDS:
+            return False
+        self._shown_at[place] = record.created
+        return True
+
+
 def redact(text: str, secrets: Sequence[str]) -> str:
     for secret in sorted(secrets, key=len, reverse=True):
         text = text.replace(secret, "***")
@@ -38,6 +57,7 @@ def redact(text: str, secrets: Sequence[str]) -> str:
 def configure(settings: Settings) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(Formatter(settings.log_format == "json", settings.secrets))
+    handler.addFilter(QuietRepeats())
     # Libraries stay at WARNING: below it, aiokafka prints SASL exchanges and whole records.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("fairshed").setLevel(settings.log_level)
