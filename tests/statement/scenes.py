@@ -22,6 +22,7 @@ AWKWARD_IDS = (
     "007",
     "  two  spaces ",
     "\u202eשלום 家 🏠",
+    "\u2069\u202e",
     "w" * 200,
 )
 
@@ -60,7 +61,7 @@ def homes(participants=40, interval_minutes=60, **terms):
 
 
 def tiered():
-    """Delivers 300 of 600 kWh. Any two shortfalls, but the two smallest, pass 300 kWh and halve the pay."""
+    """The pay halves once the mill and another fall short: the mill tips it in four orders of six."""
     tiers = [{"from_ratio": 0, "multiplier": "0.5"}, {"from_ratio": 1, "multiplier": 1}]
     program = {"kind": "tiered", "committed_kwh": 600, "revenue": "1200", "tiers": tiers}
     return talmud.opening(program=program), talmud.readings()

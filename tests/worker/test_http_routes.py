@@ -199,7 +199,7 @@ def test_a_statement_shows_the_latest_or_the_chosen_revision(api):
 @pytest.mark.parametrize(
     ("event_id", "said", "count"),
     [
-        ("large", "Delivered so far 0.150 kWh", 1001),
+        ("large", "Delivered so far 0.15 kWh", 1001),
         ("held", "This event is held. The reason: the mean data coverage is 0", 3),
         ("dropped", "This event is cancelled. Nothing is paid or charged.", 0),
         ("reversed", "Revision 2 reverses all that was paid or charged.", 3),

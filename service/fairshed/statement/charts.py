@@ -31,7 +31,7 @@ class Scale:
         """The values count 10^-digits of the unit in the labels."""
         low, high = min(0, *values), max(0, *values)
         steps = (digit * 10**power for power in range(60) for digit in (1, 2, 5))
-        step = next(step for step in steps if step * _MAX_VALUE_STEPS >= high - low)
+        step: int = next(step for step in steps if step * _MAX_VALUE_STEPS >= high - low)
         self._low = floor(low / step) * step
         self._high = max(ceil(high / step) * step, self._low + step)
         marks = range(self._low, self._high + 1, step)

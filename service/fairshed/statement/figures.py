@@ -28,7 +28,8 @@ def whole_wh(kwh: Decimal | None) -> int | None:
 
 
 def energy(energy_wh: int) -> str:
-    return f"{fixed(energy_wh, 3)}\xa0kWh"
+    """Without trailing zeros, since much of the world reads 400.000 as four hundred thousand."""
+    return f"{fixed(energy_wh, 3).rstrip('0').rstrip('.')}\xa0kWh"
 
 
 def permille(share: Decimal) -> int:
@@ -38,6 +39,10 @@ def permille(share: Decimal) -> int:
 
 def percent(share: Decimal) -> str:
     return fixed(permille(share), 1).removesuffix(".0") + "%"
+
+
+def exact_percent(term: Decimal) -> str:
+    return f"{exact(term.scaleb(2))}%"
 
 
 def margin_minor(std_error: Decimal, digits: int) -> int:
@@ -64,7 +69,11 @@ def window(terms: Open) -> str:
         first, last = f"{first} {start:%Z}", f"{last} {end:%Z}"
     if start.date() != end.date():
         last = f"{_day(end)}, {last}"
-    return f"{_day(start)}, {first} to {last} ({terms.zone})"
+    return f"{_day(start)}, {first} to {last} ({zone_name(terms)})"
+
+
+def zone_name(terms: Open) -> str:
+    return terms.timezone or str(terms.zone).replace("-", MINUS)
 
 
 def _day(time: datetime) -> str:

@@ -16,7 +16,7 @@ from fairshed.settlement.days import lead_of
 from fairshed.statement import figures
 from fairshed.statement.charts import load_plot, payout_plot
 from fairshed.statement.inputs import Statement
-from fairshed.statement.packing import BLOCK_PARTICIPANTS, Amount, pack_payouts, pack_running
+from fairshed.statement.packing import Amount, pack_payouts, pack_running
 
 _SCRIPTS = ("figures.js", "elements.js", "roster.js", "steps.js", "story.js", "table.js", "main.js")
 
@@ -64,14 +64,13 @@ def _facts(statement: Statement, overview: Overview | None, digits: int) -> dict
     """What the script needs to know of the event as a whole."""
     terms, shown = statement.terms, statement.shown
     lead = lead_of(terms)
-    facts = {
-        "blockSize": BLOCK_PARTICIPANTS,
+    facts: dict[str, Any] = {
         "only": statement.participant_id,
         "currency": terms.currency,
         "digits": digits,
         "program": terms.program.kind,
         "adjustment": terms.baseline.adjustment if terms.baseline.is_adjusted else None,
-        "cap": figures.percent(terms.baseline.cap),
+        "cap": figures.exact_percent(terms.baseline.cap),
         "leadHours": lead and " to ".join(figures.clock(instant, terms.zone) for instant in lead),
         "revision": shown and shown.settlement.revision,
         "earlierRevisions": list(statement.earlier_revisions),
@@ -108,10 +107,12 @@ def _template() -> Template:
     environment.filters.update(
         energy=figures.energy,
         exact=figures.exact,
+        exact_percent=figures.exact_percent,
         fixed=figures.fixed,
         percent=figures.percent,
         wh=figures.whole_wh,
         window=figures.window,
+        zone_name=figures.zone_name,
         share_of=lambda part, whole: Decimal(part) / whole,
     )
     return environment.get_template("page.html")

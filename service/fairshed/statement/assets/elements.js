@@ -14,19 +14,25 @@ const paragraph = (...children) => element("p", {}, children);
 const strong = (text) => element("strong", {}, text);
 
 // Its length is the share of the largest value beside it. The figure is always given as text too.
-function bar(kind, value, largest) {
-  const made = element("span", { class: `bar ${kind}`, "aria-hidden": "true" });
+function bar(value, largest) {
+  const made = element("span", { class: "bar", "aria-hidden": "true" });
   made.style.width = `${largest ? (100 * Math.abs(value)) / largest : 0}%`;
   return made;
 }
 
 const FLAGS = {
   missing_data: ["Missing data", "Meter data is missing for part of the event."],
-  no_baseline: ["No baseline", "There was too little earlier data for a baseline, so the delivery counts as zero."],
+  no_baseline: [
+    "No baseline",
+    "There was too little earlier data for a baseline, so the delivery counts as zero.",
+  ],
   no_adjustment: ["No adjustment", "A gap in the hours before the event left the baseline unadjusted."],
   estimated_data: ["Estimated data", "Some of the readings were estimates, not actual meter reads."],
   cancelled: ["Cancelled", "The event was cancelled, so the earlier amount is reversed."],
-  not_on_roster: ["Not on the roster", "The participant is no longer on the roster, so the earlier amount is reversed."],
+  not_on_roster: [
+    "Not on the roster",
+    "The participant is no longer on the roster, so the earlier amount is reversed.",
+  ],
 };
 
 const flagTag = (flag) => element("span", { class: "flag" }, FLAGS[flag]?.[0] ?? flag);

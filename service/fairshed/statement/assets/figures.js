@@ -14,7 +14,7 @@ function fixed(count, digits) {
 const number = (minor) => fixed(minor, facts.digits);
 const signed = (minor) => (BigInt(minor) > 0n ? "+" : "") + number(minor);
 const money = (minor) => `${number(minor)}\xa0${facts.currency}`;
-const energy = (wh) => `${fixed(wh, 3)}\xa0kWh`;
+const energy = (wh) => `${fixed(wh, 3).replace(/\.?0+$/, "")}\xa0kWh`;
 const percent = (permille) => fixed(permille, 1).replace(/\.0$/, "") + "%";
 const counted = (count, noun) => `${fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 const share = (part, whole) =>
@@ -30,5 +30,10 @@ function duration(seconds) {
   return parts.map(([count, noun]) => counted(count, noun)).join(" ") || "under a second";
 }
 
-const DAY = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" });
+const DAY = new Intl.DateTimeFormat("en-GB", {
+  weekday: "short",
+  day: "numeric",
+  month: "short",
+  timeZone: "UTC",
+});
 const day = (isoDate) => DAY.format(new Date(isoDate)).replace(",", "").replaceAll(" ", "\xa0");

@@ -15,6 +15,7 @@ class Roster {
       Object.keys(blocks[0]).map((name) => [name, [].concat(...blocks.map((block) => block[name]))]),
     );
     roster.ids = roster.columns.id;
+    roster.blockSize = blocks[0].id.length;
     return roster;
   }
 
@@ -23,9 +24,9 @@ class Roster {
   }
 
   async participant(index) {
-    const block = document.querySelectorAll("script.details")[Math.floor(index / facts.blockSize)];
+    const block = document.querySelectorAll("script.details")[Math.floor(index / this.blockSize)];
     const pick = (columns, at) => Object.entries(columns).map(([name, values]) => [name, values[at]]);
-    const fields = [...pick(this.columns, index), ...pick(await unpack(block), index % facts.blockSize)];
+    const fields = [...pick(this.columns, index), ...pick(await unpack(block), index % this.blockSize)];
     return Object.fromEntries(fields.filter(([, value]) => value !== null));
   }
 }

@@ -5,7 +5,8 @@ const step = (title, ...children) => element("li", {}, element("h3", {}, title),
 const portfolio = facts.portfolio;
 
 function baselineStep(one) {
-  if (one.flags.includes("no_baseline")) return step("Baseline", paragraph(whyNoBaseline(one)), passedOver(one));
+  if (one.flags.includes("no_baseline"))
+    return step("Baseline", paragraph(whyNoBaseline(one)), passedOver(one));
   if (one.unadjusted_baseline_wh === undefined) return null;
   const baseline = strong(energy(one.unadjusted_baseline_wh));
   const opening = ["Without the event, the expected use was ", baseline];
@@ -26,7 +27,8 @@ function baselineStep(one) {
 
 function whyNoBaseline(one) {
   if (one.baseline_method === "provided") return "No baseline was given with the enrolment.";
-  if (one.baseline_method === "meter-before") return "There is none, as data is missing in the hour before the event.";
+  if (one.baseline_method === "meter-before")
+    return "There is none, as data is missing in the hour before the event.";
   return "There is none, as the meter data that it needs is missing.";
 }
 
@@ -37,11 +39,11 @@ function daysUsed(one) {
       "li",
       {},
       element("span", {}, day(date)),
-      element("span", {}, bar("day", one.days_used_wh[at], largest)),
-      element("span", {}, energy(one.days_used_wh[at])),
+      element("span", {}, bar(one.days_used_wh[at], largest)),
+      element("span", {}, `${fixed(one.days_used_wh[at], 3)}\xa0kWh`),
     ),
   );
-  return element("ul", { class: "bars days", "aria-label": "Baseline days" }, days.reverse());
+  return element("ul", { class: "days", "aria-label": "Baseline days" }, days.reverse());
 }
 
 function passedOver(one) {
@@ -51,16 +53,20 @@ function passedOver(one) {
     [one.days_of_other_events, "Left out for another event"],
   ];
   return reasons.map(
-    ([dates, why]) => dates && element("p", { class: "note" }, `${why}: ${dates.map(day).reverse().join(", ")}.`),
+    ([dates, why]) =>
+      dates && element("p", { class: "note" }, `${why}: ${dates.map(day).reverse().join(", ")}.`),
   );
 }
 
 function adjustmentStep(one) {
   if (one.flags.includes("no_adjustment")) {
-    return step("Adjustment", paragraph(`None was made, as data is missing from ${facts.leadHours} before the event.`));
+    return step(
+      "Adjustment",
+      paragraph(`None was made, as data is missing in the hours before the event (${facts.leadHours}).`),
+    );
   }
   if (one.adjustment_wh === undefined) return null;
-  const seen = `From ${facts.leadHours} before the event the use was ${energy(one.lead_wh)}, against ${energy(one.usual_lead_wh)} on the baseline days. `;
+  const seen = `Before the event, from ${facts.leadHours}, the use was ${energy(one.lead_wh)}, against ${energy(one.usual_lead_wh)} on the baseline days. `;
   const how =
     facts.adjustment === "ratio"
       ? `The baseline follows that ratio, by at most ${facts.cap}. It is multiplied by ${Number(one.adjustment_ratio.toFixed(4))}`
@@ -77,32 +83,46 @@ function deliveryStep(one) {
   const soFar = facts.revision ? "" : " so far";
   const measured = one.flags.includes("no_baseline")
     ? ["Without a baseline, the delivery counts as "]
-    : [`The baseline${soFar} of ${energy(one.baseline_wh)} less the ${energy(one.metered_wh)} metered is a delivery of `];
+    : [
+        `The baseline${soFar} of ${energy(one.baseline_wh)} less the ${energy(one.metered_wh)} metered is a delivery of `,
+      ];
   const pledge = `the pledge of ${energy(one.pledged_wh)}`;
   const missed = energy(magnitude(one.shortfall_wh));
   const against =
-    one.shortfall_wh > 0 ? `${missed} short of ${pledge}` : one.shortfall_wh ? `${missed} more than ${pledge}` : `exactly ${pledge}`;
+    one.shortfall_wh > 0
+      ? `${missed} short of ${pledge}`
+      : one.shortfall_wh
+        ? `${missed} more than ${pledge}`
+        : `exactly ${pledge}`;
   const gap =
     one.gap_fill_wh !== undefined &&
     paragraph(
       `Data is missing for ${duration(one.gap_seconds)}. That time earns no credit: its baseline of ${energy(one.gap_fill_wh)} counts as metered.`,
     );
-  return step("Delivery", paragraph(measured, strong(energy(one.delivered_wh)), `. That is ${against}.`), gap);
+  return step(
+    "Delivery",
+    paragraph(measured, strong(energy(one.delivered_wh)), `. That is ${against}.`),
+    gap,
+  );
 }
 
 function loadStep(one) {
   if (facts.program !== "load_following") return null;
   const wh = one.load_wh ?? one.metered_wh;
-  if (wh === undefined) return step("Load", paragraph("Its load is the profile that was given with the enrolment."));
-  const source = one.metered_wh === undefined ? "The profile given with the enrolment has " : "The metered load is ";
-  const gap = one.gap_seconds && ` Data is missing for ${duration(one.gap_seconds)}, which counts as no load.`;
+  if (wh === undefined)
+    return step("Load", paragraph("Its load is the profile that was given with the enrolment."));
+  const source =
+    one.metered_wh === undefined ? "The profile given with the enrolment has " : "The metered load is ";
+  const gap =
+    one.gap_seconds && ` Data is missing for ${duration(one.gap_seconds)}, which counts as no load.`;
   return step("Load", paragraph(source, strong(energy(wh)), facts.revision ? "." : " so far.", gap));
 }
 
 function scheduleStep(one) {
   if (one.delay_steps === undefined) return null;
   const span = (steps) => duration(steps * facts.stepSeconds);
-  if (!one.max_delay_steps) return step("Schedule", paragraph("This load cannot be delayed, so it stays where it is."));
+  if (!one.max_delay_steps)
+    return step("Schedule", paragraph("This load cannot be delayed, so it stays where it is."));
   const delay = one.delay_steps ? ["delays it by ", strong(span(one.delay_steps))] : "leaves it where it is";
   const allowed = `This load may wait up to ${span(one.max_delay_steps)}. To follow the target, the schedule `;
   return step("Schedule", paragraph(allowed, delay, "."));
@@ -110,6 +130,8 @@ function scheduleStep(one) {
 
 function revenueStep(one) {
   if (facts.program === "load_following") return null;
+  if (portfolio?.revenue === "0")
+    return step("Revenue share", paragraph("There is no revenue to split by pledge."));
   const pot = facts.program === "reserve" ? "revenue" : "that the pledges would have earned";
   const how = portfolio
     ? `Its pledge is ${share(one.pledged_wh, portfolio.pledged_wh)} of all pledges, so it gets that share of the ${money(portfolio.revenue)} ${pot}: `
@@ -127,7 +149,8 @@ function shapleyStep(one) {
     load_following: ["the loads", "how well the target is met"],
   }[facts.program];
   const rule = `Picture ${joining} being counted one by one, in every possible order. The Shapley share is the average difference that this one makes to ${effect}`;
-  const priced = facts.program === "load_following" ? ", priced so that all shares add up to the revenue" : "";
+  const priced =
+    facts.program === "load_following" ? ", priced so that all shares add up to the revenue" : "";
   const sampled =
     BigInt(one.margin) > 0n &&
     element(
@@ -135,14 +158,25 @@ function shapleyStep(one) {
       { class: "note" },
       `The share is estimated from a sample of the orders. With 95% confidence it is within ${money(one.margin)} of the exact one.`,
     );
-  return step("Shapley share", paragraph(atStake(), rule, priced, ". Here that is ", result, "."), sampled);
+  return step(
+    "Shapley share",
+    paragraph(atStake(), rule, priced, `. ${given(one)} that is `, result, "."),
+    sampled,
+  );
+}
+
+function given(one) {
+  if (!one.shortfall_wh) return "Here";
+  return `For ${energy(magnitude(one.shortfall_wh))} ${one.shortfall_wh > 0 ? "short of" : "beyond"} the pledge,`;
 }
 
 function atStake() {
   if (!portfolio || facts.program === "load_following") return "";
   const total = BigInt(portfolio.shapley);
   if (facts.program === "tiered") {
-    const change = total ? `${money(magnitude(total))} ${total < 0n ? "less than" : "more than"}` : "the same as";
+    const change = total
+      ? `${money(magnitude(total))} ${total < 0n ? "less than" : "more than"}`
+      : "the same as";
     return `The portfolio earned ${change} its pledges would have. `;
   }
   return portfolio.penalised_wh
@@ -150,11 +184,14 @@ function atStake() {
     : "The portfolio owes no penalty, but one participant’s extra delivery can make up for another’s shortfall. ";
 }
 
+const isReversal = (one) => one.flags.includes("cancelled") || one.flags.includes("not_on_roster");
+
 function stepsOf(one) {
-  if (one.flags.includes("cancelled") || one.flags.includes("not_on_roster")) {
+  if (isReversal(one)) {
     const before = BigInt(one.amount) - BigInt(one.change);
     const reversed = `The amount of ${money(before)} in revision ${facts.revision - 1} no longer stands. Reversing it takes a transfer of `;
-    return [step("Reversal", paragraph(reversed, strong(money(one.change)), "."))];
+    const way = before < 0n ? " to the participant." : before > 0n ? " from the participant." : ".";
+    return [step("Reversal", paragraph(reversed, strong(money(magnitude(one.change))), way))];
   }
   const measuring = [baselineStep, adjustmentStep, deliveryStep, loadStep, scheduleStep];
   return [...measuring, ...(facts.revision ? [revenueStep, shapleyStep] : [])].map((make) => make(one));

@@ -5,7 +5,9 @@ const line = (label, value, kind = null) =>
 const aside = (title, ...children) => element("div", {}, element("h3", {}, title), children);
 
 function sum(one) {
-  if (!facts.revision) return aside("Meter data", paragraph(`${percent(one.coverage)} of the event is covered so far.`));
+  if (!facts.revision)
+    return aside("Meter data", paragraph(`${percent(one.coverage)} of the event is covered so far.`));
+  if (isReversal(one)) return null;
   const lines = [
     facts.program !== "load_following" && line("Revenue share", money(one.revenue)),
     line("Shapley share", money(one.shapley)),
@@ -17,15 +19,23 @@ function sum(one) {
 function comparison(one) {
   if (one.pro_rata === undefined) return null;
   const gap = BigInt(one.amount) - BigInt(one.pro_rata);
-  const outcome = gap ? `${money(magnitude(gap))} ${gap > 0n ? "better" : "worse"} off than` : "as well off as";
+  const outcome = gap
+    ? `${money(magnitude(gap))} ${gap > 0n ? "better" : "worse"} off than`
+    : "as well off as";
   const margin = BigInt(one.margin) > 0n ? ` ±\xa0${number(one.margin)}` : "";
   const lines = [line("Payout", number(one.amount) + margin), line("Pro rata", number(one.pro_rata))];
   const words = `This participant is ${outcome} under a split pro rata to ${portfolio.basis}.`;
-  return aside("Beside pro rata", element("dl", { class: "ledger" }, lines), element("p", { class: "note" }, words));
+  return aside(
+    "Beside pro rata",
+    element("dl", { class: "ledger" }, lines),
+    element("p", { class: "note" }, words),
+  );
 }
 
 function flags(one) {
-  const notes = one.flags.map((flag) => element("p", { class: "note" }, flagTag(flag), " ", FLAGS[flag]?.[1]));
+  const notes = one.flags.map((flag) =>
+    element("p", { class: "note" }, flagTag(flag), " ", FLAGS[flag]?.[1]),
+  );
   return notes.length > 0 && aside("Flags", notes);
 }
 
@@ -39,7 +49,11 @@ function revisions(one) {
     line("To transfer", `${signed(one.change)}\xa0${facts.currency}`, "total"),
   ];
   const words = "Each revision replaces the one before. Only the change is transferred.";
-  return aside("Revisions", element("dl", { class: "ledger" }, lines), element("p", { class: "note" }, words));
+  return aside(
+    "Revisions",
+    element("dl", { class: "ledger" }, lines),
+    element("p", { class: "note" }, words),
+  );
 }
 
 function actions() {
@@ -49,7 +63,13 @@ function actions() {
     addEventListener("afterprint", () => document.body.classList.remove("one-only"), { once: true });
     print();
   });
-  return element("p", { class: "on-screen" }, printOne, " ", element("a", { href: "#", class: "button" }, "Close"));
+  return element(
+    "p",
+    { class: "on-screen" },
+    printOne,
+    " ",
+    element("a", { href: "#", class: "button" }, "Close"),
+  );
 }
 
 function story(one) {
@@ -57,9 +77,15 @@ function story(one) {
     "div",
     {},
     element("p", { class: "eyebrow" }, facts.revision ? "How the payout came about" : "So far"),
-    element("h2", {}, element("bdi", {}, one.id), facts.revision && [": ", element("span", { id: "amount" }, money(one.amount))]),
+    element(
+      "h2",
+      {},
+      element("bdi", {}, one.id),
+      facts.revision && [": ", element("span", { id: "amount" }, money(one.amount))],
+    ),
   );
-  const reference = one.payout_id && element("p", { class: "note" }, "Reference ", element("code", {}, one.payout_id));
+  const reference =
+    one.payout_id && element("p", { class: "note" }, "Reference ", element("code", {}, one.payout_id));
   return [
     element("div", { class: "heading" }, title, facts.only === null && actions()),
     element(

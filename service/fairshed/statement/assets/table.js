@@ -20,7 +20,8 @@ function columnsOf(roster) {
       stored("coverage", "Meter data", "of the event", percent, "optional"),
     ];
   }
-  const difference = (index) => data.pro_rata[index] && BigInt(data.amount[index]) - BigInt(data.pro_rata[index]);
+  const difference = (index) =>
+    data.pro_rata[index] && BigInt(data.amount[index]) - BigInt(data.pro_rata[index]);
   return [
     stored("pledged_wh", "Pledged", "kWh", kwh, "optional"),
     stored("delivered_wh", "Delivered", "kWh", kwh, "optional"),
@@ -29,7 +30,13 @@ function columnsOf(roster) {
     data.margin.some((margin) => margin !== "0") &&
       stored("margin", "Margin", "95%", (margin) => "±" + number(margin), "optional"),
     stored("pro_rata", "Pro rata", facts.currency, number),
-    roster.has("pro_rata") && { title: "Difference", unit: facts.currency, format: signed, kind: "optional", value: difference },
+    roster.has("pro_rata") && {
+      title: "Difference",
+      unit: facts.currency,
+      format: signed,
+      kind: "optional",
+      value: difference,
+    },
     facts.revision > 1 && stored("change", "To transfer", facts.currency, signed),
   ];
 }
@@ -65,7 +72,12 @@ class Table {
 
   drawHead() {
     const cells = [this.byName, ...this.columns].map((column) => {
-      const button = element("button", { type: "button" }, column.title, column.unit && element("small", {}, " " + column.unit));
+      const button = element(
+        "button",
+        { type: "button" },
+        column.title,
+        column.unit && element("small", {}, " " + column.unit),
+      );
       button.addEventListener("click", () => this.sort(column));
       column.head = element("th", { scope: "col", class: column.kind }, button);
       return column.head;
@@ -103,6 +115,7 @@ class Table {
 
   turnTo(first) {
     this.first = first;
+    byId("pager").hidden = this.matches.length <= PAGE_ROWS;
     byId("previous").disabled = first === 0;
     byId("next").disabled = first + PAGE_ROWS >= this.matches.length;
     this.drawRows(first, PAGE_ROWS);
