@@ -244,7 +244,8 @@ def test_a_statement_shows_the_standing_revision_with_those_before_it(settle, tm
     settle([OPEN, CLOSE, RESETTLE, held], "--statement", tmp_path / "page.html", "--participant", "p01")
     (page,) = pages
     assert [answer.settlement.revision for answer in page.history] == [1, 2, None]
-    assert (page.state, page.shown) == ("held", page.history[1])
+    assert page.state == "held"
+    assert page.shown is page.history[1]
     assert [(entry.payout.participant_id, entry.earlier_minor) for entry in page.entries] == [
         ("p01", {1: -11667})
     ]

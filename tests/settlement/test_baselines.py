@@ -197,3 +197,11 @@ def test_totals_are_rounded_once_and_half_to_even(kwh, rounded):
     ]
     payout = Settled(fields, readings).a
     assert payout.baseline_kwh == payout.metered_kwh == Decimal(rounded)
+
+
+def test_the_chart_shows_the_adjusted_baseline_which_also_fills_a_gap():
+    days = {days: [10] * 17 + [4, 8] + [10] * 5 for days in BUSINESS_DAYS}
+    today = [reading("2026-07-15T13:00", [13] * 3), reading("2026-07-15T17:00", [1, 2, None, 3], 30)]
+    chart = Settled(opening(baseline={"adjustment": "additive"}), history(days) + today).overview.chart
+    assert chart.edges_seconds == (0, 1800, 3600, 5400, 7200)
+    assert chart.series_wh == {"baseline": (3500, 3500, 5500, 5500), "metered": (1000, 2000, 5500, 3000)}

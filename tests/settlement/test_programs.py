@@ -1,11 +1,12 @@
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairshed.settlement import programs
+from fairshed.settlement import HoldReason, programs
 from tests.settlement import plain
 from tests.settlement.building import Settled, member, opening, reading, reserve, with_shortfalls
 
@@ -208,3 +209,9 @@ def test_coverage_at_the_minimum_settles_and_below_it_holds():
     assert Settled(fields, readings[1:]).settlement.status == "settled"
     readings[1]["interval_minutes"] -= 1
     assert Settled(fields, readings[1:]).settlement.reason == "low_coverage"
+
+
+def test_every_reason_for_a_hold_is_tested_and_documented():
+    manual = (Path(__file__).parents[2] / "docs" / "settlement.md").read_text()
+    assert {*HOLDS, "roster_mismatch"} == set(HoldReason)
+    assert [reason for reason in HoldReason if f"| `{reason}` |" not in manual] == []

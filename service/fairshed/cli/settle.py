@@ -178,7 +178,7 @@ def _write_statement(path: Path, opening: "Open", outcomes: "list[Outcome]", par
     page = replace(
         page,
         state=outcomes[-1].settlement.status,
-        history=[Answer(outcome.settlement, outcome.overview) for outcome in outcomes],
+        history=[page.history[0] if each is shown else Answer(each.settlement) for each in outcomes],
         entries=(
             each._replace(earlier_minor=earlier_minor[each.payout.participant_id]) for each in page.entries
         ),

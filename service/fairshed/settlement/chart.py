@@ -1,5 +1,6 @@
 """The portfolio's load over the event, for the statement. No money depends on it, so it uses floats."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import cast
@@ -16,8 +17,8 @@ from fairshed.settlement.units import TICKS_PER_KWH, Rational
 MAX_CHART_STEPS = 200
 _STEP_CHOICES_SECONDS = (60, 300, 900, 1800, 3600)
 
-# The start and end of the time that counts, the first interval's start, its length, and the number of values.
-_Shape = tuple[int, int, int, float, int]
+# The edges of the spans that count, the first interval's start, its length, and the number of values.
+_Shape = tuple[tuple[int, ...], int, float, int]
 
 
 class LoadCurve:
@@ -39,21 +40,23 @@ class LoadCurve:
         if flat:
             self.add(["1"], float(flat) / TICKS_PER_KWH, only=only)
         if only is None and (count := _common_count(load)):
-            self._wait((0, seconds, 0, seconds / count, count), cast(Sequence[str], load), weight)
+            self._wait(((0, seconds), 0, seconds / count, count), cast(Sequence[str], load), weight)
             return
+        edges = [0, seconds] if only is None else [edge for span in only for edge in span]
         for series in load:
             for start, end, first_start, interval, kwh, _ in stretches(series, seconds):
-                intervals = first_start, float(interval), kwh.count(",") + 1
-                for low, high in [(0, seconds)] if only is None else only:
-                    if low < end and start < high:
-                        self._wait((max(start, low), min(end, high), *intervals), [kwh], weight)
+                left, right = bisect_right(edges, start), bisect_left(edges, end)
+                if counted := (start,) * (left % 2) + tuple(edges[left:right]) + (end,) * (right % 2):
+                    self._wait((counted, first_start, float(interval), kwh.count(",") + 1), [kwh], weight)
 
     def flush(self) -> None:
-        for (start, end, first_start, interval, count), (texts, weights) in self._waiting.items():
+        for (counted, first_start, interval, count), (texts, weights) in self._waiting.items():
             kwh = approximate_values(texts).reshape(-1, count)
             wh = np.append(0, np.einsum("k,kn->n", np.array(weights), kwh).cumsum() * 1000)
-            so_far = np.interp(self.edges.clip(start, end), first_start + interval * np.arange(count + 1), wh)
-            self.wh_so_far += so_far - so_far[0]
+            times = np.union1d(self.edges, counted)
+            between = np.diff(np.interp(times, first_start + interval * np.arange(count + 1), wh))
+            counts = np.searchsorted(counted, times[:-1], side="right") % 2
+            self.wh_so_far += np.append(0, np.cumsum(between * counts))[np.searchsorted(times, self.edges)]
             self.shortest_interval_seconds = min(self.shortest_interval_seconds, interval)
         self._waiting.clear()
 

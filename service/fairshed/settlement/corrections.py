@@ -76,27 +76,24 @@ def _stretch(first: Cut, last: Cut, values: list[str]) -> Stretch:
 
 def _without_repeats(pieces: list[Piece]) -> Iterator[Piece]:
     """Drops each run that says only what one earlier run said, so a re-sent reading undoes no correction."""
-    sayers: dict[tuple[object, ...], list[Piece]] = defaultdict(list)
+    sayers: dict[tuple[object, ...], list[tuple[Run, list[str]]]] = defaultdict(list)
     for piece in pieces:
-        cut, run, values = piece
-        interval = run.interval_seconds
+        cut, run, interval = piece.cut, piece.run, piece.run.interval_seconds
+        values = list(map(plain, piece.values))
         claims = [
-            (run.version, run.estimated, interval, run.start + index * interval, plain(values[index]))
+            sayers[run.version, run.estimated, interval, run.start + index * interval, values[index]]
             for index in range(cut.first, cut.stop)
         ]
-        if not any(_repeats(piece, earlier) for earlier in sayers[claims[0]]):
+        if not any(_repeats(run, values, *earlier) for earlier in min(claims, key=len)):
             for claim in claims:
-                sayers[claim].append(piece)
+                claim.append((run, values))
             yield piece
 
 
-def _repeats(piece: Piece, earlier: Piece) -> bool:
-    first = (piece.run.start - earlier.run.start) // piece.run.interval_seconds
-    if earlier.run is piece.run or not 0 <= first <= len(earlier.values) - len(piece.values):
-        return False  # a clock change can bring one run into a period twice
-    return all(
-        plain(value) == plain(earlier.values[index]) for index, value in enumerate(piece.values, first)
-    )
+def _repeats(run: Run, values: list[str], earlier: Run, earlier_values: list[str]) -> bool:
+    first = (run.start - earlier.start) // run.interval_seconds
+    is_other = earlier is not run  # a clock change can bring one run into a period twice
+    return is_other and first >= 0 and earlier_values[first : first + len(values)] == values
 
 
 def _split_at_gaps(piece: Piece) -> Iterator[Piece]:

@@ -26,9 +26,7 @@ def settle(pages: Iterable[bytes], clock: Callable[[], float] | None = None) -> 
 
 def _check_roster(header: Header) -> None:
     if header.participant_count not in (None, header.roster_size):
-        detail = (
-            f"the roster has {header.roster_size} participants, not the {header.participant_count} expected"
-        )
+        detail = f"the roster's size is {header.roster_size}, not the announced {header.participant_count}"
         raise CannotSettle(HoldReason.ROSTER_MISMATCH, detail)
     if header.roster_size == 0:
         raise CannotSettle(HoldReason.EMPTY_ROSTER, "the event has no participants")

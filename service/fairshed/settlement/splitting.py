@@ -78,10 +78,10 @@ def _estimate(terms: Open, stakes: Stakes, units_per_value: Fraction) -> Estimat
             gamma=float(options.gamma),
             beta=float(options.beta),
         )
-    except WorkLimitError as error:
-        raise CannotSettle(HoldReason.WORK_LIMIT, str(error)) from error
-    except BudgetError as error:
-        raise CannotSettle(HoldReason.TOO_FEW_SAMPLES, str(error)) from error
+    except (WorkLimitError, BudgetError) as error:
+        reason = HoldReason.TOO_FEW_SAMPLES if isinstance(error, BudgetError) else HoldReason.WORK_LIMIT
+        detail = f'the estimator "{options.method}" refuses, and a resettle may name another: {error}'
+        raise CannotSettle(reason, detail) from error
 
 
 def _check_amounts(amounts_minor: Iterable[int]) -> None:
