@@ -1,6 +1,6 @@
 """Time and peak memory of `fairshed convert` as a wide CSV grows tenfold, in days and in meters.
 
-The files are generated, and the smallest has the shape of a real one: 537 households, 49 days of quarter hours.
+The files are generated. The smallest has a real one's shape: 537 households, 49 days of quarter hours.
 The baseline only splits the same file with Python's csv module and makes each cell a Decimal.
 """
 

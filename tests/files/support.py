@@ -19,7 +19,7 @@ class Result:
         self.intervals = [
             (
                 reading.meter_id,
-                f"{reading.start.astimezone(UTC) + timedelta(minutes=at * reading.interval_minutes):%Y-%m-%d %H:%M}",
+                f"{reading.start.astimezone(UTC) + at * timedelta(minutes=reading.interval_minutes):%F %R}",
                 reading.interval_minutes,
                 None if kwh is None else float(kwh),
             )

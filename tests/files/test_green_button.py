@@ -19,7 +19,8 @@ def channel(name, values, *, seconds=3600, point=POINT, extra="", **kind):
     fields = "".join(f"<e:{field}>{value}</e:{field}>" for field, value in kind.items())
     readings = "".join(
         f"<e:IntervalReading><e:cost>99999</e:cost>{extra}<e:timePeriod><e:duration>{seconds}</e:duration>"
-        f"<e:start>{START + at * seconds}</e:start></e:timePeriod><e:value>{value}</e:value></e:IntervalReading>"
+        f"<e:start>{START + at * seconds}</e:start></e:timePeriod>"
+        f"<e:value>{value}</e:value></e:IntervalReading>"
         for at, value in enumerate(values)
         if value is not None
     )

@@ -1,4 +1,4 @@
-"""A meter with longer intervals than its table's rows, such as an hourly column beside quarter-hourly ones."""
+"""A meter with longer intervals than its table's rows, such as an hourly column among quarter hours."""
 
 from itertools import groupby, pairwise
 
