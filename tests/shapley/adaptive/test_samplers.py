@@ -64,7 +64,7 @@ def test_a_value_function_gets_bounded_batches_and_may_overwrite_them(monkeypatc
 
 def test_moments_merged_from_batches_are_those_of_all_rows():
     rows, sizes = np.random.default_rng(0).normal(1e6, 1, (30, 3)), np.array([1, 4, 2])
-    moments = merged(moments_of(rows[:1].copy(), sizes), moments_of(rows[1:].copy(), sizes), sizes)
+    moments = merged(moments_of(rows[:1], sizes), moments_of(rows[1:], sizes), sizes)
     np.testing.assert_allclose(moments.means, rows.mean(axis=0))
     np.testing.assert_allclose(moments.squares / 29, rows.var(axis=0, ddof=1))
     np.testing.assert_allclose(moments.products / 29, np.cov(rows.T) @ sizes)

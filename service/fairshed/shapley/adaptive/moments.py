@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fairshed.shapley.arrays import Floats, Integers
+from fairshed.shapley.compiled import kernel
 
 
 class Moments(NamedTuple):
-    """Per class. Sums go through einsum, never BLAS, whose rounding depends on its thread count."""
+    """One entry per class of identical players."""
 
     draws: int
     means: Floats
@@ -19,16 +20,31 @@ class Moments(NamedTuple):
 
 
 def moments_of(rows: Floats, class_sizes: Integers) -> Moments:
-    """Overwrites `rows`."""
-    origin = rows[0].copy()  # measured from the first row, a constant has a variance of exactly 0
-    rows -= origin
-    shift = rows.sum(axis=0) / len(rows)
-    rows -= shift
-    players = class_sizes.astype(np.float64)
-    products = np.einsum("kc,k->c", rows, np.einsum("kc,c->k", rows, players))
-    rows *= rows
-    distances = np.einsum("kc,c->k", rows, players)
-    return Moments(len(rows), origin + shift, rows.sum(axis=0), products, math.hypot(*distances))
+    means, squares, products = np.zeros((3, rows.shape[1]))
+    distances = np.empty(len(rows))
+    _accumulate(np.ascontiguousarray(rows), class_sizes, means, squares, products, distances)
+    return Moments(len(rows), means, squares, products, math.hypot(*distances.tolist()))
+
+
+@kernel
+def _accumulate(
+    rows: Floats, class_sizes: Integers, means: Floats, squares: Floats, products: Floats, distances: Floats
+) -> None:
+    """Welford's updates, under which a constant has a variance of exactly 0."""
+    for index in range(len(rows)):
+        row, inverse = rows[index], 1 / (index + 1)
+        kept = 1 - inverse
+        total = distance = 0.0
+        for group in range(len(row)):
+            gap = row[group] - means[group]
+            total += class_sizes[group] * gap
+            distance += class_sizes[group] * gap * gap
+        distances[index] = kept * distance
+        for group in range(len(row)):
+            gap = row[group] - means[group]
+            means[group] += inverse * gap
+            squares[group] += kept * gap * gap
+            products[group] += kept * gap * total
 
 
 def merged(first: Moments, second: Moments, class_sizes: Integers) -> Moments:

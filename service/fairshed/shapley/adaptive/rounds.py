@@ -52,6 +52,7 @@ def sample(sampler: Sampler, samples: int, seed: int, sigmoid: Sigmoid) -> Unbal
     rounds = plan_rounds(draws, sigmoid)
     edges = band_edges(n, sampler.window, max(1, min(MAX_BANDS, rounds[0].draws // FIRST_DRAWS_PER_BAND)))
     widths = np.diff(edges) / n
+    windows_per_band = np.maximum(1, np.diff(edges) / sampler.window)
 
     values, variances, covariances = np.zeros((3, len(class_sizes)))
     band_squares, band_freedom, band_leverage = np.zeros((3, len(widths)))
@@ -68,7 +69,7 @@ def sample(sampler: Sampler, samples: int, seed: int, sigmoid: Sigmoid) -> Unbal
             peak = math.hypot(peak, scale * moments.peak)
             band_squares[band] += (class_sizes * moments.squares).sum()
             band_freedom[band] += moments.draws - 1
-        band_leverage += weight * (weight * widths / (sampler.window * counts)) ** 2
+        band_leverage += weight * (weight * windows_per_band / (n * counts)) ** 2
 
     # Allow for one more rare event, in the band that was watched most closely.
     unseen = sampler.surprises() ** 2 * band_leverage[band_freedom.argmax()]

@@ -58,7 +58,8 @@ class WindowSampler(Sampler):
         # The more the signs are mixed, the longer a walk that strays past a break stays there.
         drift = abs(rising.sum()) / np.abs(rising).sum()
         stay = 1 / max(drift**2, 1 / self.window)
-        return np.asarray(jump + stay * kink * np.minimum(np.abs(self._weights), overshoot))
+        # A step can end anywhere up to its own length past a kink; the typical one that matters ends at √½.
+        return np.asarray(jump + stay * kink * math.sqrt(0.5) * np.minimum(np.abs(self._weights), overshoot))
 
 
 @kernel
@@ -100,7 +101,8 @@ def _draw(
         side_sum = window_sum = 0.0
         for group in players[width:shuffled]:
             drawn[group] += 1
-            side_sum += weights[group]
+        for group in range(classes):
+            side_sum += drawn[group] * weights[group]
         for place in range(width):
             own_weights[place] = weights[players[place]]
             window_sum += own_weights[place]
