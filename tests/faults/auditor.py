@@ -72,7 +72,7 @@ class Auditor:
 
     def read_to_the_end(self):
         for name in OUTPUTS:
-            for record in read(self._broker, self._prefix + name):
+            for record in read(self._broker, self._prefix + name, config={"log_level": 0}):
                 self._keep(name, record.partition, record.offset, record.value)
 
     def messages(self, name):

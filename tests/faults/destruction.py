@@ -113,8 +113,11 @@ def cut_outputs_and_restore(site, names, database):
         site.drain()
         site.losses("--release", unpaid.event_id)
     traffic.request(unpaid)
-    traffic.live.clear()
-    traffic.advance()
+    if (
+        backup.input_cuts == site.input_cuts
+    ):  # else requests may be lost too, and every past event is in doubt
+        traffic.live.clear()
+        traffic.advance()
 
 
 def cut_outputs_and_receipt(site):

@@ -25,12 +25,12 @@ def restart_the_database(site, how, step):
 
 
 def _restart(site, server, how, step):
-    """`how` is "stop", "kill", or "kill, and stop a worker" while the server is away."""
+    """`how` is "stop" or "kill", perhaps with ", and stop a worker" while the server is away."""
     worker, _ = site.catch(step)
-    server.stop() if how == "stop" else server.kill()
+    server.stop() if how.startswith("stop") else server.kill()
     site.thaw(worker)
     site.pause(1)
-    if how == "kill, and stop a worker":
+    if how.endswith("and stop a worker"):
         site.stop(worker)
     server.start()
 

@@ -6,7 +6,8 @@ from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import IncompatibleBrokerVersion, KafkaError, TopicAlreadyExistsError, for_code
 
 from fairshed.broker import clients
 from fairshed.broker.settings import BrokerSettings, SettingsError
@@ -60,6 +61,20 @@ class Cluster:
     async def has_committed(self, group: str) -> bool:
         """Whether Kafka remembers any offset of a group."""
         return bool(await self._admin.list_consumer_group_offsets(group))
+
+    async def compacted(self, topics: Sequence[str]) -> list[str]:
+        """Those that keep only each key's last record, as far as the broker will tell this client."""
+        wanted = [ConfigResource(ConfigResourceType.TOPIC, name, {"cleanup.policy": None}) for name in topics]
+        try:
+            responses = await self._admin.describe_configs(wanted)
+        except IncompatibleBrokerVersion:
+            return []
+        return sorted(
+            name
+            for response in responses
+            for _, _, _, name, entries in response.resources
+            if any(key == "cleanup.policy" and "compact" in (value or "") for key, value, *_ in entries)
+        )
 
     async def _partitions(self, topics: Sequence[str]) -> list[TopicPartition]:
         """Asked anew each time: a cached list would miss a partition that was just added."""

@@ -1,5 +1,6 @@
 """Records that Kafka dropped before the store had them. A loss holds every request until it is accepted."""
 
+import math
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, and_, insert, or_, select, update
@@ -19,6 +20,10 @@ class Loss:
     is_output: bool
     detected_at: float
     accepted_at: float | None
+
+    @property
+    def open_until(self) -> float:
+        return math.inf if self.accepted_at is None else self.accepted_at
 
     def __str__(self) -> str:
         place = f"{self.topic}[{self.partition}]"
@@ -66,15 +71,25 @@ def hiding_revisions(connection: Connection, event_id: str) -> Loss | None:
 
     Paying such an event could pay it twice, so accepting the loss is not enough: it must be released by name.
     """
-    of_settlements = _ALL.where(losses.c.is_output, losses.c.topic.endswith(Topics().settlements))
-    lost = [Loss(*row) for row in connection.execute(of_settlements)]
-    sent_at = _first_in_doubt(connection, event_id) if lost else None
-    if sent_at is None:
+    names, known = Topics(), every(connection)
+    of_settlements = [loss for loss in known if loss.topic.endswith(names.settlements)]
+    if not of_settlements:
         return None
-    released_at = connection.scalar(select(events.c.released_at).where(events.c.event_id == event_id))
-    for loss in lost:
-        is_released = released_at is not None and released_at >= loss.detected_at
-        if not is_released and (loss.accepted_at is None or sent_at < loss.accepted_at):
+    starts_at, released_at = connection.execute(
+        select(events.c.starts_at, events.c.released_at).where(events.c.event_id == event_id)
+    ).one()
+    sent_at = _first_in_doubt(connection, event_id)
+    for loss in of_settlements:
+        if released_at is not None and released_at >= loss.detected_at:
+            continue
+        if sent_at is not None and sent_at < loss.open_until:
+            return loss
+        # Where requests were lost along with their answers, any event that had begun may have had some.
+        if starts_at < loss.detected_at and any(
+            other.topic.endswith(names.events)
+            and max(loss.detected_at, other.detected_at) < min(loss.open_until, other.open_until)
+            for other in known
+        ):
             return loss
     return None
 

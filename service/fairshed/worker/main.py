@@ -16,6 +16,7 @@ from sqlalchemy.exc import DBAPIError
 
 from fairshed import __version__
 from fairshed.broker.cluster import connect
+from fairshed.broker.settings import SettingsError
 from fairshed.store import offsets, ownership
 from fairshed.store.database import Database, is_outage
 from fairshed.store.migrations import migrate
@@ -83,6 +84,11 @@ async def _prepare_topics(context: Context) -> None:
     inputs, outputs = [topics.readings, topics.events], [topics.payouts, topics.settlements]
     async with connect(context.settings) as cluster:
         await cluster.ensure_topics([*inputs, *outputs, topics.dead_letters])
+        if compacted := await cluster.compacted([*inputs, *outputs]):
+            raise SettingsError(
+                f"set cleanup.policy=delete on {', '.join(compacted)}: "
+                "compaction drops records that money depends on, and leaves no trace of them"
+            )
         beginnings = await cluster.beginnings(inputs)
         if any(beginnings.values()) and (
             any((await cluster.high_watermarks(outputs)).values())
