@@ -66,7 +66,7 @@ def test_each_baseline_matches_the_plain_calculation(swiss, sample, baseline, da
         "end": f"{day}T20:00:00+01:00",
         "baseline": baseline,
         "estimator": {"samples": 100},
-        "participants": [{"participant_id": name, "pledged_kwh": 5} for name in sample],
+        "participants": [{"participant_id": name, "pledged_kwh": 10} for name in sample],
     }
     payouts = Settled(fields, store).payouts
     found = {
