@@ -11,7 +11,7 @@ from fairshed.messages.fields import DECIMAL_SCHEMA, Count, Id, Instant, SchemaV
 
 
 def _read_run(value: object) -> tuple[Decimal | None, ...]:
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, (list, tuple)):
         return (None if value is None else read_decimal(value),)
     if not 1 <= len(value) <= limits.MAX_RUN_INTERVALS:
         raise ValueError(f"must hold 1 to {limits.MAX_RUN_INTERVALS} intervals, not {len(value)}")
