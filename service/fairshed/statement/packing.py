@@ -5,14 +5,13 @@ block's details only when someone opens a participant in it. Money goes as text,
 """
 
 import gzip
-import json
 from base64 import b64encode
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from fairshed.settlement import RunningDelta
 from fairshed.statement.figures import margin_minor, permille, whole_wh
@@ -63,7 +62,7 @@ def pack_running(deltas: Iterable[RunningDelta]) -> Packed:
 def _payout_row(packed: Packed, entry: Entry, digits: int) -> Row:
     """Also counts the payout into `packed`, since the entries can be read only once."""
     payout = entry.payout
-    row: Row = json.loads(entry.explanation or "{}")
+    row: Row = from_json(entry.explanation or "{}")
     pro_rata_minor = row.pop("pro_rata_minor", None)
     margin = margin_minor(payout.std_error, digits)
     packed.total_minor += payout.amount_minor

@@ -6,7 +6,7 @@ const aside = (title, ...children) => element("div", {}, element("h3", {}, title
 
 function sum(one) {
   if (!facts.revision)
-    return aside("Meter data", paragraph(`${percent(one.coverage)} of the event is covered so far.`));
+    return aside("Data coverage", paragraph(`${percent(one.coverage)} of the event is covered so far.`));
   if (isReversal(one)) return null;
   const lines = [
     facts.program !== "load_following" && line("Revenue share", money(one.revenue)),

@@ -17,7 +17,7 @@ function columnsOf(roster) {
         ? stored("delivered_wh", "Delivered", "kWh", kwh)
         : stored("metered_wh", "Metered", "kWh", kwh),
       stored("shortfall_wh", "Shortfall", "kWh", kwh),
-      stored("coverage", "Meter data", "of the event", percent, "optional"),
+      stored("coverage", "Coverage", "of the event", percent, "optional"),
     ];
   }
   const difference = (index) =>
