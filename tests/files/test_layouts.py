@@ -58,6 +58,27 @@ ONE_METER = {
         f"2026-01-13 03:00,{A},2",
         f"2026-01-13 03:30,{B},1.5",
     ),
+    "words run together": ("INTERVALEND,USAGEKWH", f"{B},2", f"{C},1.5"),
+    "hour and minute": ("date,hour,minutes,kWh", "2026-01-13,8,0,2", "2026-01-13,8,30,1.5"),
+    "a time of record": ("date,time,created_at,kWh", f"2026-01-13,8:00,{C},2", f"2026-01-13,8:30,{C},1.5"),
+    "kWh per hour": ("start,kWh/h", f"{A},4", f"{B},3"),
+    "units above the names": (",Wh", "start,value", f"{A},2000", f"{B},1500"),
+    "a unit in the type": (
+        "end,Read Type,Read Value",
+        f"{B},Active Import Interval (kW),5",
+        f"{B},Active Export Interval (kW),1",
+        f"{C},Active Import Interval (kW),3",
+        f"{C},Active Export Interval (kW),0",
+    ),
+    "directions under any name": (
+        "start,kWh,Art",
+        f"{A},3,Consumption",
+        f"{A},1,Surplus Generation",
+        f"{B},1.5,Consumption",
+        f"{B},0,Surplus Generation",
+    ),
+    "an offset in the name": ("Start (UTC+1),kWh", f"{C},2", "2026-01-13 09:30,1.5"),
+    "a named zone in the name": ("Start [Europe/Berlin],kWh", f"{C},2", "2026-01-13 09:30,1.5"),
     "a zone column": ("start,timezone,kWh", f"{C},Europe/Paris,2", "2026-01-13 03:30,-05:00,1.5"),
     "a zone in the preamble": ("Time zone,UTC+01:00", "start,kWh", f"{C},2", "2026-01-13 09:30,1.5"),
 }
@@ -119,6 +140,25 @@ def test_quality_and_version_carry_over(files):
     assert found == {((2,), "actual", 0), ((1,), "estimated", 0), ((3,), "actual", 2), ((None,), "actual", 1)}
 
 
+def test_a_value_whose_quality_is_missing_is_a_gap(files):
+    assert files.read(one_meter(f"{A}Z,2,ok", f"{B}Z,0,Missing", value="kwh,status")).kwh == [2, None]
+
+
+def test_a_wide_files_meters_may_have_any_names(files):
+    names = ["house", "office", "<b>x</b>", "=1+1", "West End 4", "Meter 2", "gas-station"]
+    text = table(f"start,{','.join(names)}", f"{A}Z{',2' * 7}", f"{B}Z{',1' * 7}")
+    assert [reading.meter_id for reading in files.read(text, unit="kwh").readings] == names
+
+
+def test_midnight_may_be_written_as_a_bare_date(files):
+    rows = ("a,2026-01-13,30,2", "a,2026-01-13 0:30,30,1", "b,46035,30,2")
+    assert files.read(table("meter,start,minutes,kwh", *rows), timezone=UTC).clocks == [
+        "00:00",
+        "00:30",
+        "00:00",
+    ]
+
+
 def test_a_twelfth_of_an_hour_of_power_fits_a_message(files):
     result = files.read(one_meter(f"{A}Z,1", "2026-01-13 08:05Z,1e-30", value="kW"))
     assert result.kwh == [pytest.approx(1 / 12, abs=1e-15), 0]
@@ -132,6 +172,10 @@ def test_a_twelfth_of_an_hour_of_power_fits_a_message(files):
         (("UOM,CCF", "start,usage", f"{A},1"), 'the unit "CCF" is not one of electric energy'),
         (("start,Usage (therms)", f"{A},1"), "none of the columns"),
         (("start,Gas consumption (kWh)", f"{A},1"), "none of the columns"),
+        (("start,usage", ",kVArh", f"{A},1"), "none of the columns"),
+        (("start,usage (MJ)", f"{A},1"), "none of the columns"),
+        (("start,kwh", f"{A},1", f"{B},-9999.0"), "a usual filler for a missing value"),
+        (("date,time,read time,kwh", f"2026-01-13,8:00,{B},1"), "could be the interval's time"),
         (("start,a1,a1", f"{A},1,2"), 'two columns are of the meter "a1"'),
         (("time,read time,kwh", f"{A},{B},1"), "could be the interval's time"),
         (("start,duration,kwh", f"{A},1,1"), 'the length "1" has no unit'),

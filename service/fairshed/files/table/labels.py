@@ -91,6 +91,11 @@ def is_estimated(cell: str, column: Name) -> bool:
     return bool(words_of(cell) & _ESTIMATED) and cell.strip().lower() != "not estimated"
 
 
+def is_void(cell: str) -> bool:
+    """A quality which says that the value beside it, often 0, is only a filler."""
+    return cell.strip().lower() in ("missing", "invalid", "no data", "nodata", "not available", "no read")
+
+
 def length_seconds(cell: str, column: Name, line: int) -> int:
     match = _LENGTH.fullmatch(cell.strip().lower())
     if match is None:

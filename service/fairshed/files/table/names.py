@@ -34,19 +34,23 @@ _PERIODS = _set("interval period")
 _DURATIONS = _set("duration length resolution minutes mins min seconds secs")
 _IMPORTS = _set("usage consumption consumed import imported delivered forward use used load demand")
 _IMPORTS |= _set("verbrauch bezug consommation consumo verbruik")
-EXPORTS = _set("export exported exports generation generated received reverse production feed einspeisung")
-_REGISTERS = _set("cumulative cumulated accumulated register counter odometer zahlerstand")
+EXPORTS = _set(
+    "export exported exports generation generated received reverse production feed surplus einspeisung"
+)
+_REGISTERS = _set("index cumulative cumulated accumulated register counter odometer zahlerstand")
 _QUANTITIES = _set("energy energie electricity electric power net")
 _VAGUE_VALUES = _set("value values reading read quantity volume total sum wert")
 _FILLERS = _set("of the in at per and local real active meter metered average avg mean half hh hourly")
 _FILLERS |= _set("grid solar pv settlement measurement measured interval period kwh")
 OTHER_THINGS = _set("cost costs price rate tariff charge charges amount bill currency co carbon emissions")
 OTHER_THINGS |= _set("temperature temp humidity voltage current frequency factor reactive apparent gas water")
-OTHER_THINGS |= _set("notes note comment comments weekday month year week row index unnamed address")
+OTHER_THINGS |= _set("notes note comment comments weekday month year week row unnamed address")
+OTHER_THINGS |= _set("created updated modified revision inserted")
 _METERS = _set("meter meterid lclid nmi mpan mprn esiid esi icp ean pod cups zahlpunkt zahler zahlernummer")
 _HOLDERS = _set(
     "participant household customer account site device service premise building home house usage"
 )
+_HOLDERS |= _set("sensor user client consumer asset location sp sa data")
 _ID_WORDS = _set("id identifier number no nr num name serial point metering code ref")
 _LABELS = {
     Role.UNIT: _set("unit units uom einheit"),
@@ -59,19 +63,25 @@ _LABELS = {
 _LABEL_FILLERS = (
     _FILLERS | _VAGUE_VALUES | _QUANTITIES | _IMPORTS | _set("measure flag time utc is data code")
 )
+_GLUED = _STARTS | _ENDS | _TIMES | _PERIODS | _METERS | _HOLDERS | _IMPORTS | EXPORTS | _REGISTERS
+_GLUED |= _set("id number read reading energy net value local")
+_GLUED -= {"he", "to", "sa", "sp", "use"}
 
 _UNIT = re.compile(
-    r"(?P<kwh>kwh(?!r[a-z])r?s?|(?<![a-z])k[ _]wh|kw[ ·-]h(?![a-z])|kilo-?watt[- _]?hours?)"
+    r"(?P<kwh>kwh(?!r[a-z]| ?/ ?h\b)r?s?|(?<![a-z])k[ _]wh|kw[ ·-]h(?![a-z])"
+    r"|kilo-?watt[- _]?hours?)"
     r"|(?P<mwh>mwh|mega-?watt[- _]?hours?)|(?P<wh>(?<![a-z])wh(?![a-z])|watt[- _]?hours?)"
-    r"|(?P<kw>(?<![a-z])kw(?![a-z])|kilo-?watts?)|(?P<mw>(?<![^(\[_ ])mw(?![^)\] ])|mega-?watts?)"
+    r"|(?P<kw>kwh ?/ ?h\b|(?<![a-z])kw(?![a-z])|kilo-?watts?)|(?P<mw>(?<![^(\[_ ])mw(?![^)\] ])|mega-?watts?)"
     r"|(?P<w>(?<![^(\[])w(?![^)\]])|(?<=power[_ ])w$|(?<![a-z])watts(?![a-z]))"
 )
 _OTHER_UNIT = re.compile(
-    r"(?<![a-z])(k?varh?|kvah?|therms?|ccf|gallons)(?![a-z])|[(\[]m3|[$€£°%]|/ ?[km]wh|per kwh"
+    r"(?<![a-z])(k?varh?|kvah?|therms?|ccf|gallons|gwh|btu)(?![a-z])"
+    r"|[(\[](m3|[mg]j)|[$€£°%]|/ ?[km]wh|per kwh"
 )
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _UNIT_AFFIX = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$|[ _-]+[km]?wh?$|^[km]?wh?[ _-]+", re.IGNORECASE)
 _HALF_HOURLY = re.compile(r"/ ?hh\b|per half[- ]hour")
+_ZONE = re.compile(r"(?:utc|gmt) ?[+-][\d:]+|(?<=[(\[])[a-z]+/[a-z_/-]+(?=[)\]])", re.IGNORECASE)
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 
 
@@ -88,8 +98,10 @@ class Name:
         return None if is_start == is_end else "start" if is_start else "end"
 
     @property
-    def is_utc(self) -> bool:
-        return bool(self.words & {"utc", "gmt"}) and not re.search(r"[+-] ?\d", self.text)
+    def zone_text(self) -> str:
+        """As in "Time (UTC+1)", "timestamp_utc" or "Start [Europe/Berlin]"."""
+        match = _ZONE.search(self.text)
+        return match[0] if match else "utc" if self.words & {"utc", "gmt"} else ""
 
     @property
     def is_export(self) -> bool:
@@ -122,7 +134,20 @@ class Name:
 
 
 def words_of(text: str) -> frozenset[str]:
-    return frozenset(re.findall(r"[^\W\d_]+|\d+", _folded(text)))
+    return frozenset(part for word in re.findall(r"[^\W\d_]+|\d+", _folded(text)) for part in _parts(word))
+
+
+def _parts(word: str) -> list[str]:
+    """Databases run words together: INTERVALEND must not pass for a time that marks nothing."""
+    if word not in _GLUED and len(word) < 40:
+        for cut in range(2, len(word) - 1):
+            if word[:cut] in _GLUED and set(rest := _parts(word[cut:])) <= _GLUED:
+                return [word[:cut], *rest]
+    return [word]
+
+
+def is_other_unit(text: str) -> bool:
+    return bool(_OTHER_UNIT.search(_folded(text)))
 
 
 def unit_in(text: str) -> str | None:
@@ -141,7 +166,7 @@ def read_name(cell: str) -> Name:
     folded, unit = _folded(text), unit_in(text)
     words = words_of(_UNIT.sub(" ", folded))
     outside_brackets = words_of(_UNIT.sub(" ", _BRACKETS.sub(" ", folded)))
-    if _OTHER_UNIT.search(folded):
+    if is_other_unit(text):
         return Name(text, words, Role.OTHER, None)
     return Name(text, words, _role(outside_brackets or words, words, unit), unit)
 
@@ -151,6 +176,8 @@ def _role(words: frozenset[str], with_brackets: frozenset[str], unit: str | None
     values = _IMPORTS | EXPORTS | _REGISTERS | _QUANTITIES | _VAGUE_VALUES
     if not words:
         return Role.VALUE if unit else Role.UNKNOWN
+    if words == {"index"} and not unit:
+        return Role.OTHER
     if with_brackets & OTHER_THINGS and words <= OTHER_THINGS | values | _FILLERS | _TIMES | {"0", "2"}:
         return Role.OTHER
     if not unit:
@@ -163,7 +190,11 @@ def _role(words: frozenset[str], with_brackets: frozenset[str], unit: str | None
         if words <= _PERIODS or (words & times and words <= times | _FILLERS | values | {"ms", "s"}):
             return Role.TIME
         holders = _METERS | _HOLDERS
-        if words <= holders | _ID_WORDS and words != {"usage"} and words & (holders | {"id", "serial"}):
+        if (
+            words <= holders | _ID_WORDS
+            and words not in ({"usage"}, {"data"})
+            and words & (holders | {"id", "serial"})
+        ):
             return Role.METER
     if (unit or words & values) and words <= values | _FILLERS | {"to", "from"}:
         return Role.VALUE

@@ -11,6 +11,7 @@ from fairshed.files.units import scaled
 
 _BLANKS = frozenset({"", "null", "na", "n/a", "#n/a", "nan", "none", "nil", "missing", "-", "--", "–", "—"})
 _BLANKS |= {"?", "\\n", "<na>"}
+_FILLERS = (-9_999, -99_999, -999_999)
 _CACHED_CELLS = 20_000
 
 
@@ -103,4 +104,6 @@ class Values(dict[str, Kwh]):
             raise Fault(None, f"{quoted(cell)} is not a number")
         is_ambiguous = len(set(found.values())) > 1
         number = found[self._mark.choose(cell)] if is_ambiguous else next(iter(found.values()))
+        if number in _FILLERS and not self._power_of_ten:
+            raise Fault(None, f"{quoted(cell)} is a usual filler for a missing value: leave the cell empty")
         return checked_kwh(scaled(number, self._power_of_ten), None)

@@ -10,8 +10,9 @@ from fairshed.files.series import Kwh, Series, Span, checked_kwh, daily_runs, wi
 from fairshed.files.source import Source
 from fairshed.files.spool import Spool, open_spool
 from fairshed.files.table.blanks import join_even_blanks
+from fairshed.files.table.columns import ValueColumn
 from fairshed.files.table.labels import is_export
-from fairshed.files.table.layout import Layout, ValueColumn
+from fairshed.files.table.layout import Layout
 from fairshed.files.table.numbers import DecimalMark, Values
 from fairshed.files.table.sections import data_rows, find_delimiter
 from fairshed.files.table.sorting import FIRST_PASS_SHARE, ChannelKey, Sorter

@@ -9,9 +9,10 @@ from itertools import islice
 from fairshed.files.bounds import MAX_PREAMBLE_ROWS
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.source import Source
+from fairshed.files.table.columns import Header
 from fairshed.files.table.dates import shape_of
-from fairshed.files.table.layout import Header, Layout, read_layout
-from fairshed.files.table.names import Role, read_name, unit_in
+from fairshed.files.table.layout import Layout, read_layout
+from fairshed.files.table.names import Role, is_other_unit, read_name, unit_in
 from fairshed.files.table.numbers import is_blank, is_number
 
 Row = tuple[int, list[str]]
@@ -163,17 +164,29 @@ def _first_header(rows: _Rows) -> Header | None:
 
 
 def _header(line: int, cells: list[str], preamble: list[list[str]], rows: _Rows) -> Header:
-    """Takes in a row of units below the names, or the group names of a row above them."""
+    """Takes in a row of units below the names or above them."""
     below = rows.peek(1)
     if below and _is_units_row(below[0]):
         rows.skip()
-        units = [unit.strip(" ()[]") for unit in below[0]] + [""] * len(cells)
-        cells = [
-            f"{name} ({unit})" if unit_in(unit) else name for name, unit in zip(cells, units, strict=False)
-        ]
+        cells = _with_units(cells, below[0])
+    elif preamble and len(preamble[-1]) == len(cells) and _is_only_units(preamble[-1]):
+        cells = _with_units(cells, preamble[-1])
     sample = rows.peek(max(3, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(cells))))
     end = next((at for at, row in enumerate(sample) if _folded(row) == _folded(cells)), len(sample))
     return Header(line, cells, preamble, [row for row in sample[:end] if _holds_data(row, len(cells))])
+
+
+def _with_units(names: list[str], row: list[str]) -> list[str]:
+    units = [unit.strip(" ()[]") for unit in row] + [""] * len(names)
+    return [f"{name} ({unit})" if _is_unit(unit) else name for name, unit in zip(names, units, strict=False)]
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(unit_in(cell)) or is_other_unit(cell)
+
+
+def _is_only_units(cells: list[str]) -> bool:
+    return all(_is_unit(cell) and len(cell.strip()) < 8 for cell in cells if cell.strip())
 
 
 def _holds_data(cells: list[str], width: int) -> bool:
@@ -188,7 +201,7 @@ def _is_units_row(cells: list[str]) -> bool:
         read_name(cell).role in (Role.TIME, Role.METER) and cell.strip().lower() != "utc" for cell in cells
     ):
         return False
-    return any(unit_in(cell) for cell in cells) or all(len(cell.strip()) <= 3 for cell in cells)
+    return any(map(_is_unit, cells)) or all(len(cell.strip()) <= 3 for cell in cells)
 
 
 def _is_header(cells: list[str], below: list[list[str]], *, named_only: bool) -> bool:

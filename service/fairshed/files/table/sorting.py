@@ -9,8 +9,9 @@ from fairshed.files.errors import Fault, quoted
 from fairshed.files.source import Source
 from fairshed.files.spool import Spool
 from fairshed.files.table import labels
+from fairshed.files.table.columns import ValueColumn
 from fairshed.files.table.dates import Dates, Moment, next_after
-from fairshed.files.table.layout import Layout, ValueColumn
+from fairshed.files.table.layout import Layout
 from fairshed.files.table.names import Role
 from fairshed.files.table.numbers import is_blank
 from fairshed.files.table.sections import data_rows
@@ -34,6 +35,7 @@ class _Labels(NamedTuple):
     length_seconds: int | None
     zone_cell: str
     estimated: bool
+    is_void: bool
     version: int
     unit: str | None
     is_export: bool
@@ -76,7 +78,7 @@ class Sorter:
         self._flush(current)
 
     def _hold_wide(self, layout: Layout, said: _Labels, cells: list[str], line: int) -> None:
-        if said.unit or said.is_export or said.channel:
+        if said.unit or said.is_export or said.channel or said.is_void:
             self._hold_long(layout, said, cells, line)  # the columns' unit or channel changes by row
             return
         holds = 0
@@ -95,7 +97,9 @@ class Sorter:
             is_export = column.is_export or said.is_export
             key = ChannelKey(meter_id, is_export, said.channel)
             cell, unit = cells[column.index], self._unit(column, said, line)
-            if not cell and column.is_export and len(layout.values) == 2 and not column.name.is_register:
+            if said.is_void:
+                cell = ""
+            elif not cell and column.is_export and len(layout.values) == 2 and not column.name.is_register:
                 cell = "0"  # beside an import, an empty export means none
             held = self._held.get(key)
             if held is None or held[2] != unit:
@@ -164,6 +168,8 @@ class Sorter:
 
     def _read(self, at: TimeCells, cells: list[str], line: int, keep: bool) -> tuple[Moment, Moment | None]:
         clock_cell = "" if at.clock is None else cells[at.clock] or " "
+        if at.minute is not None:
+            clock_cell = f"{clock_cell.strip()}:{cells[at.minute].strip():0>2}"
         return self._dates.read(cells[at.date], clock_cell, line, keep=keep)
 
     def _labels_of(self, layout: Layout, cells: list[str], line: int) -> _Labels:
@@ -191,6 +197,7 @@ def _holds(cell: str) -> int:
 
 
 def _read_labels(layout: Layout, cells: dict[Role, str], line: int) -> _Labels:
+    is_void = labels.is_void(cells.get(Role.QUALITY, ""))
     cells = {role: cell.strip() for role, cell in cells.items() if not is_blank(cell)}
     names = {role: layout.names[index] for role, index in layout.labels.items()}
     minutes = layout.values[0].name.minutes
@@ -215,5 +222,5 @@ def _read_labels(layout: Layout, cells: dict[Role, str], line: int) -> _Labels:
     estimated = estimated or "estimate" in kind.lower()
     channel = " ".join(direction.lower().split())
     return _Labels(
-        seconds, cells.get(Role.ZONE, ""), estimated, int(version), unit, is_export, channel, skipped
+        seconds, cells.get(Role.ZONE, ""), estimated, is_void, int(version), unit, is_export, channel, skipped
     )

@@ -1,10 +1,12 @@
 """Which columns tell a row's time, found by their names and by what they hold."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Literal, NamedTuple
 
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.table.dates import shape_of
+from fairshed.files.table.labels import zone_of
 from fairshed.files.table.names import Name, Role
 from fairshed.files.table.numbers import is_blank
 
@@ -14,6 +16,7 @@ class TimeCells(NamedTuple):
 
     date: int
     clock: int | None = None
+    minute: int | None = None  # where the clock's column holds only the hour
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class TimeColumns:
     stamp: TimeCells
     end: TimeCells | None
     marks: Literal["start", "end"] | None
-    is_utc: bool
+    zone: tzinfo | None
 
     @property
     def indexes(self) -> set[int]:
@@ -40,9 +43,9 @@ def cells_below(index: int, sample: list[list[str]]) -> list[str]:
 
 def find_time_columns(names: list[Name], sample: list[list[str]], line: int) -> TimeColumns | None:
     columns = _columns(names, sample, Role.TIME)
-    if not any(column.shape == "moment" for column in columns):
+    shapes = {column.shape for column in columns}
+    if "moment" not in shapes and shapes != {"date", "clock"}:
         unnamed = _columns(names, sample, Role.UNKNOWN) or _columns(names[:1], sample, Role.OTHER)
-        shapes = {column.shape for column in columns}
         columns += [column for column in unnamed if column.shape not in shapes]
     start, end, neutral = (_assemble(columns, marks) for marks in ("start", "end", None))
     if neutral and _has_clock(neutral, columns) and not (start and _has_clock(start, columns)):
@@ -55,14 +58,27 @@ def find_time_columns(names: list[Name], sample: list[list[str]], line: int) -> 
     rivals = [
         column.name
         for column in columns
-        if column.shape == "moment" and column.name.marks == used[0].marks and column.at != stamp.date
+        if column.shape != "clock" and column.name.marks == used[0].marks and column.at != stamp.date
+        if column.shape == "moment" or stamp.clock is not None or {"date", "clock"} <= shapes
     ]
-    is_utc = any(name.is_utc for name in used)
-    if rivals and not is_utc and not any("local" in name.words for name in (*rivals, *used)):
+    zone = next(filter(None, (zone_of(name.zone_text) for name in used)), None)
+    if rivals and not zone and not any("local" in name.words for name in (*rivals, *used)):
         cause = f"both {quoted(used[0].text)} and {quoted(rivals[0].text)} could be the interval's time"
         raise Fault(line, f'{cause}: rename the right one to "start" or "end"')
     marks: Literal["start", "end"] | None = "start" if start else "end" if end else None
-    return TimeColumns(stamp, end if start else None, marks, is_utc)
+    if stamp.clock is not None and "hour" in names[stamp.clock].words:
+        stamp = stamp._replace(minute=_minute_column(names, sample))
+    return TimeColumns(stamp, end if start else None, marks, zone)
+
+
+def _minute_column(names: list[Name], sample: list[list[str]]) -> int | None:
+    """Beside an hour, "minutes" is a length only if it is the same in every row."""
+    for index, name in enumerate(names):
+        if name.words == {"minute"}:
+            return index
+        if name.words in ({"minutes"}, {"min"}) and len(set(cells_below(index, sample))) > 1:
+            return index
+    return None
 
 
 def _columns(names: list[Name], sample: list[list[str]], role: Role) -> list[_Column]:
@@ -84,7 +100,11 @@ def _columns(names: list[Name], sample: list[list[str]], role: Role) -> list[_Co
 def _assemble(columns: list[_Column], marks: str | None) -> TimeCells | None:
     own = [column for column in columns if column.name.marks == marks]
     own.sort(
-        key=lambda column: (not column.name.is_utc, "local" in column.name.words, "hour" in column.name.words)
+        key=lambda column: (
+            not column.name.zone_text,
+            "local" in column.name.words,
+            "hour" in column.name.words,
+        )
     )
     moment, date, clock = (
         next((column.at for column in own if column.shape == shape), None)

@@ -34,7 +34,7 @@ def find_spans(stamps: list[Stamp], clockwork: Clockwork, source: Source) -> lis
         for stamp, offset in zip(stamps, offsets, strict=True)
     ]
     is_daily = not any(stamp.has_clock for stamp in stamps)
-    if is_daily and any(_is_part_of_a_day(stamp) for stamp in stamps):
+    if is_daily and len(stamps) > 1 and any(_is_part_of_a_day(stamp) for stamp in stamps):
         raise Fault(stamps[0].line, "the rows have a date but no time of day")
     inferred = _inferred_lengths(stamps, instants, marks_end, is_daily, source)
     spans: list[Span | None] = []
