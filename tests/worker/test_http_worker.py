@@ -8,10 +8,10 @@ BEARER = {"Authorization": "Bearer from-a-file"}
 
 
 def test_a_backend_follows_an_event_from_running_totals_to_published_payouts(
-    start_worker, broker, topics, database_url, tmp_path
+    start_worker, broker, topics, postgres_url, tmp_path
 ):
     (tmp_path / "token").write_text("from-a-file\n")
-    worker = start_worker(database_url=database_url, http_token_file=tmp_path / "token").wait_ready()
+    worker = start_worker(database_url=postgres_url, http_token_file=tmp_path / "token").wait_ready()
     assert worker.get("/events").status == 401
 
     def event():
