@@ -16,7 +16,7 @@ from fairshed.shapley.symmetry import Classes
 from fairshed.shapley.work import schedule_steps
 
 MAX_CELLS_PER_CALL = 2**22  # a value function may well turn its bools into floats
-LOAD_CELLS_PER_BATCH = 25_000_000  # players² × steps: a few milliseconds, so that the threads end together
+LOAD_CELLS_PER_BATCH = 10**8  # players² × steps: about 20 ms, so that the threads end together
 
 
 class NeighbourSampler(Sampler):

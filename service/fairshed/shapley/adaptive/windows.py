@@ -119,9 +119,8 @@ def _draw(
         # First as if the window's players were on the undrawn side; then put them right.
         for group in range(classes):
             earlier = drawn[group] if side_is_earlier else class_sizes[group] - drawn[group]
-            row[group] = (class_sizes[group] - earlier) * joining[group] - earlier * leaving[
-                classes - 1 - group
-            ]
+            later = class_sizes[group] - earlier
+            row[group] = later * joining[group] - earlier * leaving[classes - 1 - group]
         for place in range(width):
             group = players[place]
             row[group] -= joining[group] if side_is_earlier else -leaving[classes - 1 - group]
