@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from iso4217 import Currency
 
 from fairshed import limits
 from fairshed.messages import DeadLetter, Reason, Refusal, minor_digits, parse_event, parse_reading
@@ -189,6 +190,14 @@ def test_an_event_has_the_stated_defaults():
 
 def test_minor_units_follow_iso_4217():
     assert [minor_digits(code) for code in ("JPY", "USD", "KWD")] == [0, 2, 3]
+    listed = {currency.code: currency.exponent for currency in Currency if currency.exponent is not None}
+    assert {code: minor_digits(code) for code in listed} == listed
+
+
+def test_a_currency_whose_minor_unit_has_changed_is_refused_and_keeps_its_scale(monkeypatch):
+    monkeypatch.setattr("fairshed.messages.currencies._listed_digits", lambda code: 0)
+    assert refusal_of(parse_event, encode(talmud.opening())).detail.startswith("currency: has 0 minor digits")
+    assert minor_digits("USD") == 2
 
 
 def test_a_detail_carries_no_line_break_or_terminal_escape_of_the_sender():

@@ -127,3 +127,21 @@ def test_a_resettle_after_retention_is_held_and_frozen_inputs_stay(books):
     books.send(talmud.resettle("r", min_coverage=0))
     assert [(answer.status, answer.reason) for answer in books.settle()] == [("held", "readings_expired")]
     assert (books.rows("readings"), books.rows("frozen_pages")) == ([], frozen)
+
+
+def test_an_event_whose_readings_have_expired_does_not_stop_retention(books):
+    books.meter(*talmud.readings())
+    books.send(talmud.opening(), talmud.close())
+    books.settle()
+    expire(books, EVENT_START + 100 * DAY)
+    books.send(talmud.resettle("r"), talmud.opening("opened-too-late"))
+    assert [answer.reason for answer in books.settle()] == ["readings_expired"]
+    expire(books, EVENT_START + 200 * DAY)
+    assert books.read(retention.kept_from) == EVENT_START + 200 * DAY
+
+
+def test_an_unsettled_event_holds_retention_back_time_after_time(books):
+    books.send(talmud.opening())
+    for days in (100, 200):
+        expire(books, EVENT_START + days * DAY)
+        assert books.read(retention.kept_from) == EVENT_START

@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from sqlalchemy import delete, update
 
+from fairshed import __version__
 from fairshed.store import audit, tables
 from tests.talmud import (
     METERED_KWH,
@@ -143,6 +144,30 @@ def test_a_resettle_may_change_the_estimator(settled):
     assert [answer.method for answer in settled.settle()] == ["adaptive", "adaptive"]
 
 
+def test_the_terms_of_the_last_answer_stand_whatever_the_senders_clocks_said(settled):
+    settled.send(resettle("a", estimator={"method": "adaptive"}))
+    settled.settle()
+    settled.send(resettle("b", estimator={"method": "exact"}), sent_at=settled.now - 3600)
+    settled.send(resettle("c"))
+    assert [answer.method for answer in settled.settle()] == ["exact", "exact"]
+
+
+def test_an_event_outlives_its_currency_zone_and_region_in_newer_tables(books, monkeypatch):
+    books.meter(*readings())
+    baseline = {"method": "provided", "holidays": "CH-ZH"}
+    books.send(opening(timezone="US/Pacific", baseline=baseline), close())
+    books.settle()
+    monkeypatch.setattr("fairshed.messages.currencies._listed_digits", lambda code: None)
+    monkeypatch.setattr("fairshed.messages.events._zone_names", set)
+    monkeypatch.setattr("holidays.list_supported_countries", dict)
+    assert books.send(opening("new"), resettle("r")) == ["invalid_event"]
+    assert outline(books.settle()) == [("settled", 2, None)]
+    books.send(cancel())
+    assert outline(books.settle()) == [("cancelled", 3, None)]
+    assert amounts(books.payouts(), 2) == PAID_MINOR
+    assert problems(books) == {1: [], 2: [], 3: []}
+
+
 def test_the_day_of_another_event_stays_out_of_the_baseline_until_that_is_cancelled(books):
     def day(number):
         return f"2026-07-{number:02}T17:00:00-07:00"
@@ -224,6 +249,13 @@ def test_verify_names_a_payout_that_was_changed(settled):
         lambda c: c.execute(update(tables.payouts).where(column == message).values(message=changed))
     )
     assert problems(settled) == {1: ["'mill': amount_minor is stored as -21666, and comes out as -21667"]}
+
+
+def test_verify_names_the_release_that_settled_only_beside_a_difference(settled, monkeypatch):
+    monkeypatch.setattr("fairshed.settlement.revisions.__version__", "99.0")
+    assert problems(settled) == {1: []}
+    monkeypatch.setattr("fairshed.settlement.splitting.split_by_values", lambda *_: [-6667, -11667, -21666])
+    assert problems(settled)[1][0] == f"it was settled by release {__version__}, and this is 99.0"
 
 
 def test_verify_reports_damaged_inputs(settled):

@@ -1,6 +1,7 @@
 """The models of the five topics' messages, and the one way to parse them."""
 
-from fairshed.messages.events import Cancel, Close, Enroll, EventMessage, Open, Resettle, minor_digits
+from fairshed.messages.currencies import minor_digits
+from fairshed.messages.events import Cancel, Close, Enroll, EventMessage, Open, Resettle
 from fairshed.messages.outputs import DeadLetter, Payout, Settlement
 from fairshed.messages.parsing import event_from, parse_event, parse_json, parse_reading, reading_from
 from fairshed.messages.reading import Reading

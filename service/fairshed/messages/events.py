@@ -6,30 +6,14 @@ from functools import cache
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from iso4217 import Currency
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from fairshed import limits
-from fairshed.messages.fields import Count, Id, Instant, SchemaVersion, Share
+from fairshed.messages.currencies import check_currency
+from fairshed.messages.fields import Count, Id, Instant, SchemaVersion, Share, on_arrival
 from fairshed.messages.terms import Baseline, Estimator, Participant, Program, Terms
 
 RosterSize = Annotated[Count, Field(ge=0, le=limits.MAX_ROSTER_PARTICIPANTS)]
-
-
-def minor_digits(currency: str) -> int:
-    """How many decimal places the currency's minor unit has."""
-    try:
-        digits: int | None = Currency(currency).exponent
-    except ValueError:
-        digits = None
-    if digits is None:
-        raise ValueError('must be an ISO 4217 code that has a minor unit, such as "USD"')
-    return digits
-
-
-def _known_currency(code: str) -> str:
-    minor_digits(code)
-    return code
 
 
 @cache
@@ -37,10 +21,9 @@ def _zone_names() -> set[str]:
     return available_timezones() - {"localtime"}  # that one differs from worker to worker
 
 
-def _known_zone(name: str) -> str:
+def _check_zone(name: str) -> None:
     if name not in _zone_names():
         raise ValueError('must be an IANA time zone, such as "America/Los_Angeles"')
-    return name
 
 
 class _EventMessage(Terms):
@@ -54,8 +37,8 @@ class Open(_EventMessage):
     type: Literal["open"]
     start: Instant
     end: Instant
-    timezone: Annotated[str, Field(strict=True), AfterValidator(_known_zone)] | None = None
-    currency: Annotated[str, Field(strict=True, pattern="^[A-Z]{3}$"), AfterValidator(_known_currency)]
+    timezone: Annotated[str, Field(strict=True), on_arrival(_check_zone)] | None = None
+    currency: Annotated[str, Field(strict=True, pattern="^[A-Z]{3}$"), on_arrival(check_currency)]
     program: Program
     baseline: Baseline = Baseline()
     estimator: Estimator = Estimator()

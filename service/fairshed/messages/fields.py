@@ -1,12 +1,13 @@
 """The field types that messages share."""
 
 import re
+from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from fairshed import limits
 
@@ -17,6 +18,20 @@ _LONGEST_TIME_CHARACTERS = 64
 _NOT_A_TIME = 'must be an ISO 8601 time, such as "2026-07-15T17:00:00-07:00"'
 
 DECIMAL_SCHEMA = {"type": ["number", "string"], "pattern": _DECIMAL_PATTERN}
+
+ARRIVING = object()
+"""The validation context of a message from outside, as against one from the store."""
+
+
+def on_arrival(check: Callable[[str], None]) -> AfterValidator:
+    """For a check against another package's table, which may drop a name that stored events still have."""
+
+    def validate(name: str, info: ValidationInfo) -> str:
+        if info.context is ARRIVING:
+            check(name)
+        return name
+
+    return AfterValidator(validate)
 
 
 def read_decimal(value: object) -> Decimal:

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from fairshed import limits
 from fairshed.messages.events import EventMessage
+from fairshed.messages.fields import ARRIVING
 from fairshed.messages.reading import Reading
 from fairshed.messages.refusal import Reason, Refusal
 from fairshed.messages.terms import LIST, ONE
@@ -62,7 +63,7 @@ def reading_from(fields: object) -> Reading:
 
 def event_from(fields: object) -> EventMessage:
     try:
-        return EVENT.validate_python(fields)
+        return EVENT.validate_python(fields, context=ARRIVING)
     except ValidationError as error:
         raise Refusal(Reason.INVALID_EVENT, _explain(error)) from None
 

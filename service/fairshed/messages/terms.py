@@ -19,6 +19,7 @@ from fairshed.messages.fields import (
     Positive,
     PositiveKwh,
     Share,
+    on_arrival,
 )
 
 # The names of a union's branches. They are no part of a message, so errors leave them out.
@@ -80,15 +81,14 @@ class LoadFollowingProgram(Terms):
 Program = Annotated[ReserveProgram | TieredProgram | LoadFollowingProgram, Field(discriminator="kind")]
 
 
-def _known_country(code: str) -> str:
+def _check_country(code: str) -> None:
     country, _, region = code.partition("-")
     regions = holidays.list_supported_countries().get(country)
     if regions is None or (region and region not in regions):
         raise ValueError('must be a country code such as "US" or "CH-ZH", or a list of dates')
-    return code
 
 
-Country = Annotated[str, Field(strict=True), AfterValidator(_known_country)]
+Country = Annotated[str, Field(strict=True), on_arrival(_check_country)]
 
 
 class Baseline(Terms):

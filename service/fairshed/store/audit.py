@@ -46,6 +46,16 @@ def _problems(
     if fresh is None:
         yield "it has no frozen inputs" + (": it was read back from Kafka" if stored.adopted else "")
         return
+    mismatches = _mismatches(connection, stored, fresh)
+    if first := next(mismatches, None):
+        then, now = stored.settlement.engine_version, fresh.settlement.engine_version
+        if then != now:
+            yield f"it was settled by release {then}, and this is {now}"
+        yield first
+        yield from mismatches
+
+
+def _mismatches(connection: Connection, stored: StoredOutcome, fresh: Outcome) -> Iterator[str]:
     yield from _differences("the settlement", stored.settlement, fresh.settlement)
     for row, line in zip_longest(outcomes.all_payouts(connection, stored.outcome_id), fresh.lines):
         if row is None or line is None:

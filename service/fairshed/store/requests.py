@@ -96,10 +96,12 @@ def refresh(connection: Connection, event_id: str) -> None:
 
 def event_for(connection: Connection, terms: Open, request: RequestMessage | None = None) -> Event:
     """The event with today's roster, under the terms that hold for `request`."""
+    # In the order of the answers: a sender whose clock is behind is answered after a later timestamp.
     earlier = connection.scalars(
         select(requests.c.message)
-        .where(requests.c.event_id == terms.event_id, ~requests.c.pending)
-        .order_by(*IN_TURN)
+        .join(outcomes, outcomes.c.request_key == requests.c.request_key)
+        .where(requests.c.event_id == terms.event_id, outcomes.c.event_id == terms.event_id)
+        .order_by(outcomes.c.position)
     )
     so_far = [*map(_MESSAGE.validate_json, earlier), *([request] if request else [])]
     resettles = [message for message in so_far if isinstance(message, Resettle)]
