@@ -5,7 +5,6 @@ from contextlib import closing
 
 import pytest
 
-from fairshed import limits
 from tests.fuzz.edges import opening as plain_opening
 from tests.fuzz.edges import reading
 from tests.support.topics import create_topics, read_json, send
@@ -27,7 +26,7 @@ def send_slow_event(broker, topics):
     terms = {
         "program": {"kind": "reserve", "committed_kwh": SLOW_ROSTER * 1.5, "penalty_per_kwh": 1},
         "baseline": {"method": "provided"},
-        "estimator": {"method": "sigmoid", "samples": limits.MAX_SAMPLES},
+        "estimator": {"method": "sigmoid", "samples": 500_000},
     }
     metered = [reading(meter_id=name, interval_minutes=60, kwh=f"3.{n:03}") for n, name in enumerate(names)]
     send(broker, topics.readings, metered)
