@@ -79,13 +79,19 @@ def run_peer(python, broker, topics, count):
         )
 
 
+def beside(rates, peer_rates):
+    return " | ".join(
+        f"{of(rates):,.0f} | {of(rates) / of(peer_rates):.1f}" for of in (statistics.median, max)
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--peer-python", required=True)
     parser.add_argument("--readings", type=int, default=400_000)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=7)
     arguments = parser.parse_args()
     count = arguments.readings
     with servers() as (broker, new_database):
@@ -95,15 +101,16 @@ def main():
             peer.append(run_peer(arguments.peer_python, broker, topics, count))
             for name, new in new_database.items():
                 runs[name].append(run_worker(broker, topics, count, new()))
-        peer_rate = statistics.median(peer)
-        print(f"Quix Streams with state: {peer_rate:,.0f}/s, the median of {[round(rate) for rate in peer]}")
+        print("| | Median, /s | Ratio | Best, /s | Ratio | Peak, MB | With ten times the backlog |")
+        print("|---|--:|--:|--:|--:|--:|--:|")
+        print(f"| Quix Streams with state | {beside(peer, peer)} | | |", flush=True)
         topics = backlog(broker, 10 * count)
         for name, new in new_database.items():
-            rate, megabytes = map(statistics.median, zip(*runs[name], strict=True))
+            rates, megabytes = zip(*runs[name], strict=True)
             long_rate, long_megabytes = run_worker(broker, topics, 10 * count, new())
             print(
-                f"Fairshed on {name}: {rate:,.0f}/s ({rate / peer_rate:.2f} times), {megabytes:.0f} MB. "
-                f"Ten times the backlog: {long_rate:,.0f}/s, {long_megabytes:.0f} MB",
+                f"| Fairshed on {name} | {beside(rates, peer)} | {max(megabytes):.0f} "
+                f"| {long_megabytes:.0f} MB, {long_rate:,.0f}/s |",
                 flush=True,
             )
 

@@ -12,7 +12,6 @@ import pytest
 from fairshed import limits
 from fairshed.store import audit, lifecycle, offsets
 from fairshed.store.offsets import Record
-from fairshed.worker.readings import ingest
 from tests.faults.auditor import Answer, Expected, request_of
 from tests.faults.auditor import audit as audit_ledger
 from tests.fuzz.cases import SEED, extreme_events, mutated_events
@@ -35,7 +34,7 @@ class Feed:
         books = self.books
         first = books.read(offsets.stored).get(READINGS, 0)
         records = [self._record(READINGS[0], offset, value) for offset, value in enumerate(readings, first)]
-        stored, refused = ingest(books.database, records, {READINGS: first}, {READINGS: first + len(records)})
+        stored, refused = books.ingest(records, {READINGS: first}, {READINGS: first + len(records)})
         assert stored + len(refused) == len(records)
         for value in messages:
             refused += books.write(

@@ -10,7 +10,6 @@ from confluent_kafka import Producer
 from fairshed import limits
 from fairshed.store import lifecycle
 from fairshed.store.offsets import Record
-from fairshed.worker.readings import ingest
 from tests.fuzz.cases import extreme_events, mutated_events
 from tests.fuzz.edges import edges, opening, padded, reading
 from tests.store.books import Books
@@ -46,7 +45,7 @@ class Inputs:
         assert producer.flush(120) == 0
         self.sent[topic] += len(records)
         if name == "readings":
-            _, refused = ingest(self.books.database, records, {}, {})
+            _, refused = self.books.ingest(records, {}, {})
         else:
             refused = [one for record in records for one in self.books.write(lifecycle.apply, record, 0, 1)]
         self.refused |= {(topic, one.record.offset): one for one in refused}

@@ -11,7 +11,7 @@ from fairshed.store.database import Database
 from fairshed.store.migrations import migrate
 from fairshed.store.offsets import Record
 from fairshed.worker import job
-from fairshed.worker.readings import ingest
+from fairshed.worker.readings import ingest, validate
 
 READINGS = ("meter-readings", 0)
 WAIT_SECONDS = 100
@@ -54,7 +54,13 @@ class Books:
             Record(*where, offset, timestamp_ms, None, json.dumps(reading).encode())
             for offset, reading in enumerate(readings, first)
         ]
-        return ingest(self.database, records, {where: first}, {where: first + len(records)})
+        return self.ingest(records, {where: first}, {where: first + len(records)})
+
+    def ingest(self, records, before, after):
+        """Returns how many readings were stored, and the refused records."""
+        batch = validate(records)
+        self.write(ingest, batch, before, after)
+        return len(batch.rows), batch.refused
 
     def lease(self):
         """Leases the first due event behind a barrier that has been reached."""

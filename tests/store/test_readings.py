@@ -6,7 +6,6 @@ import pytest
 from fairshed.store import offsets, readings, retention
 from fairshed.store.database import Superseded
 from fairshed.store.offsets import Record
-from fairshed.worker.readings import ingest
 from tests import talmud
 from tests.store.books import READINGS
 
@@ -80,7 +79,7 @@ def test_a_batch_from_other_offsets_than_the_stored_ones_leaves_no_trace(books, 
     good = b'{"meter_id": "m", "start": "2026-07-15T00:00:00Z", "interval_minutes": 5, "kwh": 1}'
     records = [Record(*READINGS, stale_offset + n, 0, None, value) for n, value in enumerate([good, b"bad"])]
     with pytest.raises(Superseded):
-        ingest(books.database, records, {READINGS: stale_offset}, {READINGS: stale_offset + 2})
+        books.ingest(records, {READINGS: stale_offset}, {READINGS: stale_offset + 2})
     assert (len(books.rows("readings")), books.rows("outbox")) == (3, [])
     assert books.read(offsets.stored) == {READINGS: 3}
 

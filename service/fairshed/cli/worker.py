@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import sys
 
 import click
 
@@ -40,6 +41,8 @@ def command() -> None:
     # Intake makes many short-lived objects. At the default threshold, the collector slows it down.
     gc.freeze()
     gc.set_threshold(100_000)
+    # A write gives up the GIL dozens of times, and would wait 5 ms each time behind the next batch's parsing.
+    sys.setswitchinterval(0.001)
     exit_code = 0
     try:
         asyncio.new_event_loop().run_until_complete(main.run(settings))

@@ -6,7 +6,7 @@
 from fairshed.settlement.days import needed_span
 from fairshed.settlement.explanations import Chart, Explanation, Overview
 from fairshed.settlement.freezing import freeze, window_is_complete
-from fairshed.settlement.inputs import Event, Fetch, OtherEvent, Run, Span
+from fairshed.settlement.inputs import Event, Fetch, OtherEvent, Run, Span, kwh_text
 from fairshed.settlement.pages import UnreadablePages
 from fairshed.settlement.results import Held, HoldReason, Result, Split
 from fairshed.settlement.revisions import Line, Outcome, Request, Standing, cancel, hold, issue
@@ -39,6 +39,7 @@ __all__ = [
     "freeze",
     "hold",
     "issue",
+    "kwh_text",
     "needed_span",
     "running_totals",
     "same_open",

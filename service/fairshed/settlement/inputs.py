@@ -10,13 +10,20 @@ Span = tuple[int, int]
 """Epoch seconds, end exclusive."""
 
 
+def kwh_text(values: Sequence[Decimal | None]) -> str:
+    """Decimals joined by commas, with nothing between two commas for a gap."""
+    if len(values) == 1 and values[0] is not None:
+        return str(values[0])
+    return ",".join(["" if value is None else str(value) for value in values])
+
+
 class Run(NamedTuple):
     """One reading as it is stored."""
 
     meter_id: str
     start: int
     interval_seconds: int
-    kwh: str  # decimals joined by commas, with nothing between two commas for a gap
+    kwh: str  # see kwh_text
     version: int
     estimated: bool
 
@@ -26,7 +33,7 @@ class Run(NamedTuple):
             reading.meter_id,
             int(reading.start.timestamp()),
             reading.interval_minutes * 60,
-            ",".join(["" if value is None else str(value) for value in reading.kwh]),
+            kwh_text(reading.kwh),
             reading.version,
             reading.quality == "estimated",
         )

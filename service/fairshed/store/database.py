@@ -23,6 +23,7 @@ _SQLITE_PRAGMAS = (
     "wal_autocheckpoint=16384",
     "journal_size_limit=134217728",
 )
+_POSTGRESQL_TYPES = {bool: "bool", bytes: "bytea", float: "float8", int: "int8", str: "text"}
 
 # The drivers' own errors, which COPY raises unwrapped. By name, since psycopg is optional.
 _OUTAGE_ERRORS = {
@@ -96,6 +97,8 @@ def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[ob
     driver: Any = connection.connection.driver_connection
     if connection.dialect.name == "postgresql":
         with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} FROM STDIN") as copy:
+            # Named types spare psycopg a lookup for each value, which is half its work.
+            copy.set_types([_POSTGRESQL_TYPES[column.type.python_type] for column in table.columns])
             for row in rows:
                 copy.write_row(row)
         return

@@ -5,16 +5,18 @@ lookup visits only the buckets from which a run could reach into its span, and r
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from functools import lru_cache
 
 from sqlalchemy import ColumnElement, Connection, and_, delete, func, or_, select
 
 from fairshed import limits
 from fairshed.messages import Reading
-from fairshed.settlement import Run, Span
+from fairshed.settlement import Run, Span, kwh_text
 from fairshed.store.database import chunks, insert_rows
 from fairshed.store.tables import readings
 
-Row = tuple[int, str, int, int, int, str, int, bool, int, int, int]
+Row = tuple[int, str, int, int, int, str, int, int, int, int, int]
 
 # (the first bucket's number, the width of a bucket and so of its longest run). Part of the stored format.
 _LENGTH_CLASSES = ((0, 3600), (10**8, 26 * 3600), (2 * 10**8, 32 * 86400), (3 * 10**8, 370 * 86400))
@@ -25,26 +27,31 @@ if _LENGTH_CLASSES[-1][1] < limits.MAX_RUN_DAYS * 86400:
 
 
 def row_of(reading: Reading, timestamp_ms: int, partition: int, offset: int) -> Row:
-    meter_id, start, interval_seconds, kwh, version, estimated = Run.of(reading)
-    length = interval_seconds * len(reading.kwh)
-    for first_bucket, width in _LENGTH_CLASSES:
-        if length <= width:
-            bucket = first_bucket + start // width
-            break
-    end = start + length
+    """The same values as `Run.of`, without building a `Run`: intake spends its time here."""
+    kwh, minutes = reading.kwh, reading.interval_minutes
+    bucket, start, end = _place(reading.start, minutes * len(kwh))
+    estimated = 1 if reading.quality == "estimated" else 0  # sqlite3 is slow to bind a bool
     return (
         bucket,
-        meter_id,
+        reading.meter_id,
         start,
         end,
-        interval_seconds,
-        kwh,
-        version,
+        minutes * 60,
+        kwh_text(kwh),
+        reading.version,
         estimated,
         timestamp_ms,
         partition,
         offset,
     )
+
+
+@lru_cache(maxsize=4096)  # a fleet's meters all report the same few times
+def _place(first_instant: datetime, minutes: int) -> tuple[int, int, int]:
+    """A run's bucket, start and end. Times from JSON have fixed offsets, so equal ones are one instant."""
+    start, length = int(first_instant.timestamp()), minutes * 60
+    first_bucket, width = next(one for one in _LENGTH_CLASSES if length <= one[1])
+    return first_bucket + start // width, start, start + length
 
 
 def add(connection: Connection, rows: Iterable[Row]) -> None:

@@ -3,18 +3,20 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from itertools import chain
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+from sqlalchemy import Connection
 
 from fairshed.broker import clients
 from fairshed.broker.cluster import connect
 from fairshed.broker.replay import poll
 from fairshed.messages import Refusal, parse_reading
 from fairshed.store import offsets, outbox, readings
-from fairshed.store.database import Database, Superseded
+from fairshed.store.database import Superseded
 from fairshed.store.offsets import Positions
 from fairshed.store.outbox import Refused
 from fairshed.worker.context import Context
@@ -27,25 +29,27 @@ _POLL_MS = 200
 _CHECK_SECONDS = 1
 
 
-def ingest(
-    database: Database, records: Iterable[ConsumerRecord], before: Positions, after: Positions
-) -> tuple[int, list[Refused]]:
-    """Stores readings, dead letters and offsets together, or nothing. Returns what was stored and refused."""
+class Batch(NamedTuple):
+    rows: list[readings.Row]
+    refused: list[Refused]
+
+
+def validate(records: Iterable[ConsumerRecord]) -> Batch:
     rows, refused = [], []
     for record in records:
         try:
-            rows.append(
-                readings.row_of(
-                    parse_reading(record.value), record.timestamp, record.partition, record.offset
-                )
-            )
+            reading = parse_reading(record.value)
+            rows.append(readings.row_of(reading, record.timestamp, record.partition, record.offset))
         except Refusal as refusal:
             refused.append(Refused(record, refusal))
-    with database.write() as connection:
-        readings.add(connection, rows)
-        outbox.add_dead_letters(connection, refused, time.time())
-        offsets.advance(connection, before, after)  # last, so that its row locks are held briefly
-    return len(rows), refused
+    return Batch(rows, refused)
+
+
+def ingest(connection: Connection, batch: Batch, before: Positions, after: Positions) -> None:
+    """One transaction stores readings, dead letters and offsets, or nothing."""
+    readings.add(connection, batch.rows)
+    outbox.add_dead_letters(connection, batch.refused, time.time())
+    offsets.advance(connection, before, after)  # last, so that its row locks are held briefly
 
 
 class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -95,22 +99,28 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
         cursor = await self._seek(consumer)
         reported: Positions = {}
         checked_at = time.monotonic()
-        while self._cursor is cursor:
-            polled = await poll(consumer, _POLL_MS, _BATCH_RECORDS)
-            if self._cursor is not cursor or consumer.assignment() != cursor.keys():
-                return
-            # The position, unlike the last record's offset, also passes transaction markers.
-            positions = {partition: await consumer.position(partition) for partition in cursor}
-            if moved := {
-                partition: offset for partition, offset in positions.items() if offset != cursor[partition]
-            }:
-                await self._store(polled, cursor, moved)
-                cursor.update(moved)
-            if time.monotonic() - checked_at > _CHECK_SECONDS:
-                await self._require_stored(cursor)
-                if cursor != reported:
-                    reported = await _report(consumer, cursor)
-                checked_at = time.monotonic()
+        storing = asyncio.create_task(asyncio.sleep(0))
+        try:
+            while self._cursor is cursor:
+                polled = await poll(consumer, _POLL_MS, _BATCH_RECORDS)
+                if self._cursor is not cursor or consumer.assignment() != cursor.keys():
+                    return
+                # The position, unlike the last record's offset, also passes transaction markers.
+                positions = {partition: await consumer.position(partition) for partition in cursor}
+                # The database works on one batch while the next is fetched and validated.
+                batch = await asyncio.to_thread(validate, chain.from_iterable(polled.values()))
+                await storing
+                if time.monotonic() - checked_at > _CHECK_SECONDS:
+                    await self._require_stored(cursor)
+                    if cursor != reported:
+                        reported = await _report(consumer, cursor)
+                    checked_at = time.monotonic()
+                if moved := {at: offset for at, offset in positions.items() if offset != cursor[at]}:
+                    storing = asyncio.create_task(self._store(batch, dict(cursor), moved))
+                    cursor.update(moved)
+        finally:
+            # Whoever goes on starts from the stored offsets, so they must have come to rest.
+            await asyncio.gather(storing, return_exceptions=True)
 
     async def _seek(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, int]:
         assignments = self._assignments
@@ -122,14 +132,11 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
             self._cursor = cursor
         return cursor
 
-    async def _store(
-        self, polled: Mapping[TopicPartition, Sequence[ConsumerRecord]], before: Positions, after: Positions
-    ) -> None:
+    async def _store(self, batch: Batch, before: Positions, after: Positions) -> None:
         context = self._context
-        records = chain.from_iterable(polled.values())
-        count, refused = await asyncio.to_thread(ingest, context.database, records, before, after)
-        context.metrics.readings.inc(count)
-        context.note_refused(refused)
+        await context.write(ingest, batch, before, after)
+        context.metrics.readings.inc(len(batch.rows))
+        context.note_refused(batch.refused)
         context.settler_bell.ring()
 
     async def _require_stored(self, cursor: Positions) -> None:
