@@ -1,6 +1,7 @@
 """Processes for work that must not run on the event loop."""
 
 import asyncio
+import gc
 import multiprocessing
 import multiprocessing.connection
 import os
@@ -60,6 +61,7 @@ class Slot:
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the worker decides
     os.nice(_NICENESS)
+    gc.set_threshold(100_000)  # at the default, the collector takes a fifth of a large event's time
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
