@@ -20,7 +20,7 @@ T = TypeVar("T")
 MAX_PARTICIPANTS = 20_000  # the embedded broker keeps every reading in memory
 
 
-@click.command("demo")
+@click.command("demo", short_help="Settle a generated event through Kafka and a real worker.")
 @click.option("--participants", type=click.IntRange(1, MAX_PARTICIPANTS), default=300, show_default=True)
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Of the generated data."

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fairshed.files import FileOptions
 
 
-@click.command("publish")
+@click.command("publish", short_help="Validate files, and send them to the input topics.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--broker", metavar="HOST:PORT", help="Instead of FAIRSHED_BROKER.")
 @click.option("--topic-prefix", metavar="TEXT", help="Instead of FAIRSHED_TOPIC_PREFIX.")

@@ -5,7 +5,7 @@ import click
 from fairshed.cli.errors import BadInput
 
 
-@click.command("verify")
+@click.command("verify", short_help="Recompute a stored settlement, and compare.")
 @click.argument("event_id")
 @click.option("--revision", type=click.IntRange(min=1), help="Only this revision, instead of all.")
 def command(event_id: str, revision: int | None) -> None:

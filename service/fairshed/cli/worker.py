@@ -10,7 +10,7 @@ import click
 log = logging.getLogger("fairshed.worker")
 
 
-@click.command("worker")
+@click.command("worker", short_help="Run the service.")
 def command() -> None:
     """Run the service: read readings and events from Kafka, settle, publish payouts.
 
