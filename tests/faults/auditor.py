@@ -26,6 +26,7 @@ class Answer(NamedTuple):
 
     settlement: dict
     payouts: dict  # by participant
+    or_held_for: str | None = None  # a hold that is as right as these
 
 
 @dataclass
@@ -181,6 +182,8 @@ def _answers(by_revision, settlements, expected):
             continue
         if len(summaries) > 1:
             yield f"doubled: {request} has {len(summaries)} answers"
+        if answer.or_held_for and summaries[0]["reason"] == answer.or_held_for:
+            answer = Answer({"status": "held", "revision": None}, {})
         yield from _differences(request, summaries[0], answer.settlement)
         lines = {one["participant_id"]: one for one in by_revision.get(revision_of(summaries[0]), [])}
         if lines.keys() != answer.payouts.keys():

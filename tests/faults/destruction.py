@@ -107,7 +107,10 @@ def cut_outputs_and_restore(site, names, database):
 
     # What was paid stays held. What was not is paid, though only on the operator's word if that is in doubt.
     for story in (revised, paid):
-        traffic.request(story, held_for={"output_lost"})
+        if "settlements" in names:
+            traffic.request(story, held_for={"output_lost"})
+        else:  # a worker that settles again before it reconciles, and to the same settlement, has the payouts
+            traffic.request(story, or_held_for="output_lost")
     if "settlements" in names:
         traffic.request(unpaid, held_for={"output_lost"})
         site.drain()

@@ -105,6 +105,18 @@ def test_damage_is_found_and_no_loss_of_data_excuses_it(finding, after_losses):
     assert [line for line in books.findings() if finding in line]
 
 
+@pytest.mark.parametrize(
+    ("damage", "passes"),
+    [(lambda books: None, True), (Books.hold_the_last, True), (DAMAGE["wrong: a in Request"], False)],
+)
+def test_an_answer_that_may_be_held_is_either_held_or_right(damage, passes):
+    books = Books()
+    answers = books.expected.answers
+    answers[ASKED[2]] = answers[ASKED[2]]._replace(or_held_for="output_lost")
+    damage(books)
+    assert (books.findings() == []) == passes
+
+
 def test_only_a_loss_of_data_excuses_a_second_notice():
     books = Books()
     books.dead_letters *= 2

@@ -83,7 +83,7 @@ class Traffic:
             self._send_bad(self._topics.events, story.conflicting_open(), "conflicting_open")
         return story
 
-    def request(self, story, *, held_for=None, grace_seconds=0):
+    def request(self, story, *, held_for=None, or_held_for=None, grace_seconds=0):
         """Sends the close, or else a resettle. `held_for` has the reasons of which one must hold it."""
         if story.event_id in self._closes:
             message = {
@@ -94,9 +94,8 @@ class Traffic:
         else:
             message = {"type": "close", "event_id": story.event_id, "grace_seconds": grace_seconds}
             self._closes[story.event_id] = message
-        self._ask(
-            message, Answer({"status": "held", "reason": held_for}, {}) if held_for else story.settled()
-        )
+        answer = Answer({"status": "held", "reason": held_for}, {}) if held_for else story.settled()
+        self._ask(message, answer._replace(or_held_for=or_held_for))
 
     def send_inputs(self, readings, messages):
         repeats = self._random.sample(readings, min(2, len(readings)))
