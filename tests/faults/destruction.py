@@ -116,9 +116,7 @@ def cut_outputs_and_restore(site, names, database):
         site.drain()
         site.losses("--release", unpaid.event_id)
     traffic.request(unpaid)
-    if (
-        backup.input_cuts == site.input_cuts
-    ):  # else requests may be lost too, and every past event is in doubt
+    if not site.input_cuts:  # else requests may be lost too, and every past event is in doubt
         traffic.live.clear()
         traffic.advance()
 

@@ -8,6 +8,7 @@ import pytest
 
 from fairshed.store import events, leases, losses, outbox, reconciliation
 from fairshed.store.database import Superseded
+from fairshed.worker import job
 from fairshed.worker.reconciler import Published, _unknown_ranges, in_published_order
 from tests.store.books import Books
 from tests.store.conftest import books  # noqa: F401
@@ -96,6 +97,14 @@ def test_a_single_unknown_settlement_that_is_cut_counts_as_a_loss(marker, beginn
     assert bool(gaps) == is_lost
 
 
+def test_a_revision_whose_payouts_are_lost_gets_no_successor(closed):
+    [paid] = closed.settle()
+    closed.write(reconciliation.discard_unsent)
+    closed.write(reconciliation.adopt_settlement, paid.model_dump_json(), closed.now)
+    closed.send(resettle("r1"))
+    assert [answer.reason for answer in closed.settle()] == ["output_lost"]
+
+
 def lose_settlements(store):
     store.write(losses.record, SETTLEMENTS, 0, 2, store.now + 1, is_output=True)
     store.write(losses.accept, store.now + 2)
@@ -110,6 +119,38 @@ def test_an_event_that_lost_settlements_may_have_paid_stays_held_until_it_is_rel
     closed.send(resettle("r2"))
     assert [answer.revision for answer in closed.settle()] == [1]
     assert amounts(closed.payouts()) == PAID_MINOR
+
+
+@pytest.mark.parametrize("first_reason", ["input_lost", "settlement_failed"])
+def test_a_hold_for_another_fault_of_the_service_does_not_show_that_nothing_was_paid(closed, first_reason):
+    if first_reason == "input_lost":
+        closed.write(losses.record, ("meter-readings", 0), 0, 2, closed.now, is_output=False)
+    lose_settlements(closed)
+    lease = closed.lease()
+    if first_reason == "input_lost":
+        assert closed.answer(lease).reason == first_reason
+    else:
+        assert closed.write(job.give_up, lease, "too slow").settlement.reason == first_reason
+    closed.send(resettle("r1"))
+    assert [answer.reason for answer in closed.settle()] == ["output_lost"]
+
+
+def test_a_known_revision_does_not_clear_a_later_request_whose_senders_clock_was_behind(closed):
+    closed.send(resettle("known"))
+    assert [answer.revision for answer in closed.settle()] == [1, 2]
+    closed.send(resettle("perhaps paid"), sent_at=closed.now - 3600)
+    lose_settlements(closed)
+    closed.send(resettle("new"))
+    assert [answer.reason for answer in closed.settle()] == ["output_lost", "output_lost"]
+
+
+def test_an_event_that_its_own_data_held_needs_no_release(books):  # noqa: F811
+    books.send(opening(), close(grace_seconds=0))
+    assert [answer.reason for answer in books.settle()] == ["low_coverage"]
+    lose_settlements(books)
+    books.meter(*readings())
+    books.send(resettle("r1"))
+    assert [answer.revision for answer in books.settle()] == [1]
 
 
 def test_its_cancel_waits_too_and_a_release_does_not_cover_the_next_loss(closed):
@@ -129,9 +170,17 @@ def test_an_event_whose_answers_are_all_known_needs_no_release(closed):
     assert [answer.revision for answer in closed.settle()] == [2]
 
 
+@pytest.mark.parametrize("accepted_first", [False, True])
 @pytest.mark.parametrize(("lost_with_them", "status"), [("dr-events", "held"), ("meter-readings", "settled")])
-def test_a_past_event_that_is_sent_again_is_held_if_its_close_was_lost_too(books, lost_with_them, status):  # noqa: F811
+def test_a_past_event_that_is_sent_again_is_held_if_its_close_was_lost_too(
+    books,  # noqa: F811
+    lost_with_them,
+    status,
+    accepted_first,
+):
     books.write(losses.record, (lost_with_them, 0), 0, 2, books.now, is_output=False)
+    if accepted_first:
+        books.write(losses.accept, books.now)
     lose_settlements(books)
     books.meter(*readings())
     books.send(opening(), close())

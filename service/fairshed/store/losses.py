@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, and_, insert, or_, select, update
+from sqlalchemy import Connection, func, insert, or_, select, update
 
-from fairshed.messages import Settlement, Topics
+from fairshed.messages import Topics
+from fairshed.settlement import HoldReason
+from fairshed.store import outcomes
 from fairshed.store.offsets import Partition
-from fairshed.store.requests import IN_TURN
-from fairshed.store.tables import events, losses, outcomes, requests
+from fairshed.store.tables import events, losses, requests
 
 
 @dataclass(frozen=True)
@@ -84,11 +85,9 @@ def hiding_revisions(connection: Connection, event_id: str) -> Loss | None:
             continue
         if sent_at is not None and sent_at < loss.open_until:
             return loss
-        # Where requests were lost along with their answers, any event that had begun may have had some.
+        # Where requests were lost as well as answers, any event that had begun may have had some.
         if starts_at < loss.detected_at and any(
-            other.topic.endswith(names.events)
-            and max(loss.detected_at, other.detected_at) < min(loss.open_until, other.open_until)
-            for other in known
+            other.topic.endswith(names.events) and other.detected_at < loss.open_until for other in known
         ):
             return loss
     return None
@@ -101,21 +100,18 @@ def release(connection: Connection, event_id: str, now: float) -> bool:
 
 
 def _first_in_doubt(connection: Connection, event_id: str) -> float | None:
-    """When the first request was sent whose true answer is unknown, and that no known revision follows."""
-    answers = and_(
-        outcomes.c.event_id == requests.c.event_id, outcomes.c.request_key == requests.c.request_key
+    """When the first request was sent that may have been paid without this store knowing."""
+    history = [outcome.settlement for outcome in outcomes.history(connection, event_id)]
+    last_paid = max((place for place, answer in enumerate(history) if answer.revision), default=-1)
+    # A hold for a fault of the service may stand where a payment stood, so only the rules' own count.
+    known = [
+        outcomes.key_of(answer)
+        for place, answer in enumerate(history)
+        if place <= last_paid or answer.reason in (None, *HoldReason)
+    ]
+    sent_at: float | None = connection.scalar(
+        select(func.min(requests.c.sent_at)).where(
+            requests.c.event_id == event_id, requests.c.request_key.not_in(known)
+        )
     )
-    rows = connection.execute(
-        select(requests.c.sent_at, outcomes.c.message)
-        .select_from(requests.outerjoin(outcomes, answers))
-        .where(requests.c.event_id == event_id)
-        .order_by(*IN_TURN)
-    )
-    in_doubt = []
-    for sent_at, message in rows:
-        answer = None if message is None else Settlement.model_validate_json(message)
-        if answer is None or answer.reason == "output_lost":
-            in_doubt.append(sent_at)
-        elif answer.revision is not None:
-            in_doubt.clear()
-    return min(in_doubt, default=None)
+    return sent_at
