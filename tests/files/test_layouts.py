@@ -150,6 +150,24 @@ def test_a_wide_files_meters_may_have_any_names(files):
     assert [reading.meter_id for reading in files.read(text, unit="kwh").readings] == names
 
 
+@pytest.mark.parametrize(
+    "header", ["start,m1 (kWh),m2 [kWh]\n,kWh,kWh", ",kWh,kWh\nstart,m1_kwh,m2", "start,m1 （kWh）,m2（kWh）"]
+)
+def test_a_unit_never_becomes_part_of_a_wide_meters_id(files, header):
+    result = files.read(table(header, f"{A}Z,2,2", f"{B}Z,1,1"))
+    assert [reading.meter_id for reading in result.readings] == ["m1", "m2"]
+
+
+def test_a_column_with_two_different_units_is_refused(files):
+    text = table("start,m1 (kW),m2", ",kWh,kWh", f"{A}Z,2,2", f"{B}Z,1,1")
+    assert 'line 1: the column "m1 (kW)" has the unit "kWh" too' in files.refusal(text)
+
+
+def test_text_under_a_unit_is_refused_and_drops_no_meter(files):
+    text = table("start,m1 (kWh),m2 (kWh),m3 (kWh)", f"{A}Z,2 kWh,2,2", f"{B}Z,1 kWh,1,1")
+    assert 'line 2: meter "m1": "2 kWh" is not a number' in files.refusal(text)
+
+
 def test_midnight_may_be_written_as_a_bare_date(files):
     rows = ("a,2026-01-13,30,2", "a,2026-01-13 0:30,30,1", "b,46035,30,2")
     assert files.read(table("meter,start,minutes,kwh", *rows), timezone=UTC).clocks == [

@@ -128,8 +128,9 @@ def value_columns(
 
 
 def _may_hold_numbers(column: ValueColumn, sample: list[list[str]]) -> bool:
+    """One that names a unit is meant to, so text in it is a fault and no reason to leave a meter out."""
     cells = cells_below(column.index, sample)
-    return not cells or any(map(is_number, cells))
+    return not cells or bool(column.unit) or any(map(is_number, cells))
 
 
 def _wide_columns(columns: list[ValueColumn], header: Header, source: Source) -> list[ValueColumn]:

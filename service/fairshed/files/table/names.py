@@ -79,7 +79,7 @@ _OTHER_UNIT = re.compile(
     r"|[(\[](m3|[mg]j)|[$€£°%]|/ ?[km]wh|per kwh"
 )
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
-_UNIT_AFFIX = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$|[ _-]+[km]?wh?$|^[km]?wh?[ _-]+", re.IGNORECASE)
+_UNIT_AFFIX = re.compile(r"\s*[(\[（][^()\[\]（）]*[)\]）]$|[ _-]+[km]?wh?$|^[km]?wh?[ _-]+", re.IGNORECASE)
 _HALF_HOURLY = re.compile(r"/ ?hh\b|per half[- ]hour")
 _ZONE = re.compile(r"(?:utc|gmt) ?[+-][\d:]+|(?<=[(\[])[a-z]+/[a-z_/-]+(?=[)\]])", re.IGNORECASE)
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")

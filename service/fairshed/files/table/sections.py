@@ -168,17 +168,26 @@ def _header(line: int, cells: list[str], preamble: list[list[str]], rows: _Rows)
     below = rows.peek(1)
     if below and _is_units_row(below[0]):
         rows.skip()
-        cells = _with_units(cells, below[0])
+        cells = _with_units(line, cells, below[0])
     elif preamble and len(preamble[-1]) == len(cells) and _is_only_units(preamble[-1]):
-        cells = _with_units(cells, preamble[-1])
+        cells = _with_units(line, cells, preamble[-1])
     sample = rows.peek(max(3, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(cells))))
     end = next((at for at, row in enumerate(sample) if _folded(row) == _folded(cells)), len(sample))
     return Header(line, cells, preamble, [row for row in sample[:end] if _holds_data(row, len(cells))])
 
 
-def _with_units(names: list[str], row: list[str]) -> list[str]:
+def _with_units(line: int, names: list[str], row: list[str]) -> list[str]:
     units = [unit.strip(" ()[]") for unit in row] + [""] * len(names)
-    return [f"{name} ({unit})" if _is_unit(unit) else name for name, unit in zip(names, units, strict=False)]
+    return [_with_unit(line, name, unit) for name, unit in zip(names, units, strict=False)]
+
+
+def _with_unit(line: int, name: str, unit: str) -> str:
+    own, stated = unit_in(name), unit_in(unit)
+    if own and stated and own != stated:
+        raise Fault(
+            line, f"the column {quoted(name)} has the unit {quoted(unit)} too: keep only one of the two"
+        )
+    return f"{name} ({unit})" if _is_unit(unit) and not (own and stated) else name
 
 
 def _is_unit(cell: str) -> bool:
