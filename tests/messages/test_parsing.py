@@ -127,6 +127,19 @@ def test_a_bad_reading_names_its_field_and_cause(change, detail):
     assert (refusal.reason, refusal.detail[: len(detail)]) == (Reason.INVALID_READING, detail)
 
 
+@pytest.mark.parametrize(
+    ("message", "detail"),
+    [
+        ({"event_id": "e1"}, "type: is missing"),
+        ({"type": "OPEN"}, "type: must be one of 'open', 'enroll', "),
+        (talmud.opening(program={}), "program.kind: is missing"),
+        (talmud.opening(program={"kind": 1}), "program.kind: must be one of 'reserve', 'tiered', "),
+    ],
+)
+def test_a_missing_or_unknown_kind_names_its_field(message, detail):
+    assert refusal_of(parse_event, encode(message)).detail.startswith(detail)
+
+
 def reserve(**terms):
     return {"program": {"kind": "reserve", "committed_kwh": 1, "penalty_per_kwh": 1, **terms}}
 

@@ -69,7 +69,7 @@ def event_from(fields: object) -> EventMessage:
 
 
 def _explain(error: ValidationError) -> str:
-    problems = error.errors(include_url=False, include_input=False, include_context=False)
+    problems = error.errors(include_url=False, include_input=False)
     text = "; ".join(_one_problem(problem) for problem in problems[:_PROBLEMS_SHOWN])
     hidden = len(problems) - _PROBLEMS_SHOWN
     return f"{text}; and {hidden} more" if hidden > 0 else text
@@ -80,7 +80,11 @@ def _one_problem(problem: ErrorDetails) -> str:
     unknown_field = [path.pop()] if problem["type"] == "extra_forbidden" else []
     steps = [step for step in path if step not in _BRANCH_NAMES] + unknown_field
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
-    if problem["type"] == "string_pattern_mismatch" and place != "currency":
+    if problem["type"] in ("union_tag_invalid", "union_tag_not_found"):
+        place = f"{place}.kind" if place else "type"
+        tags = problem["ctx"].get("expected_tags")
+        cause = f"must be one of {tags}" if tags else "is missing"
+    elif problem["type"] == "string_pattern_mismatch" and place != "currency":
         cause = "must not hold control characters"
     else:
         cause = _PLAIN_WORDS.get(problem["type"]) or problem["msg"].removeprefix("Value error, ")
