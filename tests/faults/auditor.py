@@ -53,6 +53,7 @@ class Auditor:
                 "auto.offset.reset": "earliest",
                 "fetch.wait.max.ms": 100,
                 "reconnect.backoff.max.ms": 500,
+                "topic.metadata.refresh.interval.ms": 2000,  # the default outlasts the suite's patience
                 "log_level": 0,
             }
         )

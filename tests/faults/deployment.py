@@ -105,7 +105,10 @@ class Deployment:
         try:
             self.wait(lambda: not self.traffic.outstanding(), "every answer and dead letter")
         except TimeoutError as error:
-            raise NotAsPromised(f"{error}, and still lack {self.traffic.outstanding()}") from None
+            late = self.traffic.outstanding()
+            self.auditor.read_to_the_end()  # a new consumer tells a stalled worker from a stalled auditor
+            lacking = self.traffic.outstanding()
+            raise NotAsPromised(f"{error}, and lack {late}; a new consumer lacks {lacking}") from None
 
     def wait(self, condition, what):
         def check():

@@ -9,6 +9,8 @@ from itertools import chain, cycle, islice, product
 from random import Random
 from typing import NamedTuple
 
+from confluent_kafka import KafkaException
+
 from tests.faults import destruction, processes, servers
 from tests.faults.deployment import Deployment, NotAsPromised
 from tests.faults.traps import KAFKA_STEPS, POOL_STEPS, RECONCILING_STEPS, STEPS
@@ -101,7 +103,7 @@ def run(kafka, postgres, folder, faults, seed):
                 verdict.faults[fault.inject.__name__] += 1
                 print(f"{seed}: {fault}, {time.monotonic() - started:.0f} s", flush=True)
             site.finish()
-        except (NotAsPromised, TimeoutError) as error:
+        except (NotAsPromised, TimeoutError, KafkaException) as error:
             done = verdict.faults.total()
             verdict.findings.append(f"{site.folder} gave up at {faults[done:][:1]}: {error}")
         verdict.findings += site.auditor.findings(site.traffic.expected)

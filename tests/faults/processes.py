@@ -58,5 +58,7 @@ def join_and_leave(site):
 
 def _group_size(site):
     [described] = site.admin.describe_consumer_groups([f"{site.topics.prefix}fairshed-readings"]).values()
+    if described.exception():  # a broker that has just restarted is still loading its groups
+        return None
     group = described.result()
     return len(group.members) if group.state == ConsumerGroupState.STABLE else None
