@@ -1,0 +1,1 @@
+"""Which reading counts at each instant."""
