@@ -1,8 +1,8 @@
 import pytest
 
 from fairshed import limits
-from fairshed.messages import Participant, Refusal, event_from
-from fairshed.settlement import admit, same_open
+from fairshed.messages import Participant, Refusal, event_from, same_open
+from fairshed.settlement import admit
 from tests.settlement.building import member, opening, reserve
 
 RESERVE = event_from(opening([]))

@@ -1,5 +1,6 @@
 """The models of the five topics' messages, and the one way to parse them."""
 
+from fairshed.messages.canonical import same_open, same_participant, terms_json
 from fairshed.messages.currencies import minor_digits
 from fairshed.messages.events import Cancel, Close, Enroll, EventMessage, Open, Resettle
 from fairshed.messages.outputs import DeadLetter, Payout, Settlement
@@ -44,4 +45,7 @@ __all__ = [
     "parse_json",
     "parse_reading",
     "reading_from",
+    "same_open",
+    "same_participant",
+    "terms_json",
 ]

@@ -10,7 +10,7 @@ from fairshed.settlement.inputs import Event, Fetch, OtherEvent, Run, Span, kwh_
 from fairshed.settlement.pages import UnreadablePages
 from fairshed.settlement.results import Held, HoldReason, Result, Split
 from fairshed.settlement.revisions import Line, Outcome, Request, Standing, cancel, hold, issue
-from fairshed.settlement.roster import admit, same_open
+from fairshed.settlement.roster import admit
 from fairshed.settlement.running import RunningDelta, RunningTotals, running_totals
 from fairshed.settlement.settling import settle
 
@@ -42,7 +42,6 @@ __all__ = [
     "kwh_text",
     "needed_span",
     "running_totals",
-    "same_open",
     "settle",
     "window_is_complete",
 ]

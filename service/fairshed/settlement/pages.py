@@ -14,9 +14,8 @@ from typing import NamedTuple
 import jiter
 from pydantic_core import to_json
 
-from fairshed.messages import Open
+from fairshed.messages import Open, terms_json
 from fairshed.settlement.days import DayRule
-from fairshed.settlement.roster import terms_json
 from fairshed.settlement.series import Series
 
 FORMAT = 1

@@ -15,13 +15,14 @@ from fairshed.messages import (
     Reason,
     Refusal,
     Resettle,
+    same_open,
 )
 from fairshed.settlement.clock import union
 from fairshed.settlement.days import lead_of, past_days, window_of
 from fairshed.settlement.inputs import Event, OtherEvent, Run, Span
 from fairshed.settlement.results import Result, Split
 from fairshed.settlement.revisions import Outcome, Request, Standing, cancel, issue
-from fairshed.settlement.roster import admit, same_open
+from fairshed.settlement.roster import admit
 
 _Turn = tuple[Close | Resettle, int]  # a request's message, and the roster's size when it came
 

@@ -1,31 +1,9 @@
-"""When two messages say the same, and who may join a roster."""
+"""Who may join a roster."""
 
-import json
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime
-from decimal import Decimal
 
 from fairshed import limits
-from fairshed.messages import Open, Participant, Reason, Refusal
-from fairshed.settlement.units import plain
-
-
-def terms_json(opening: Open) -> str:
-    """The terms without the roster, in one spelling for all messages that mean the same."""
-    terms = opening.model_dump(exclude={"participants"})
-    terms["start"], terms["end"] = _local(opening.start, opening), _local(opening.end, opening)
-    baseline = terms["baseline"]
-    baseline["adjustment"] = baseline["adjustment"] or "none"
-    for name in ("holidays", "exclude_dates"):
-        if not isinstance(baseline[name], str):
-            baseline[name] = sorted(set(baseline[name]))
-    return json.dumps(terms, default=_as_text, sort_keys=True, separators=(",", ":"))
-
-
-def same_open(a: Open, b: Open) -> bool:
-    """Whether one repeats the other, whatever the order of participants or the spelling of numbers."""
-    same_roster = set(map(_meaning, a.participants)) == set(map(_meaning, b.participants))
-    return same_roster and terms_json(a) == terms_json(b)
+from fairshed.messages import Open, Participant, Reason, Refusal, same_participant
 
 
 def admit(
@@ -46,7 +24,7 @@ def admit(
         _check_suits_program(opening, newcomer)
         known = admitted.get(name) or enrolled.get(name)
         if known:
-            if _meaning(known) != _meaning(newcomer):
+            if not same_participant(known, newcomer):
                 raise Refusal(Reason.CONFLICTING_PARTICIPANT, f'"{name}" is already listed with other terms')
             continue
         for meter_id in newcomer.meters:
@@ -75,16 +53,3 @@ def _check_suits_program(opening: Open, participant: Participant) -> None:
             f'the profile_kwh of "{name}" has {len(profile)} steps, and target_kwh {len(program.target_kwh)}'
         )
         raise Refusal(Reason.INVALID_EVENT, detail)
-
-
-def _meaning(participant: Participant) -> tuple[object, ...]:
-    return tuple({**vars(participant), "meter_ids": frozenset(participant.meters)}.values())
-
-
-def _local(instant: datetime, opening: Open) -> datetime:
-    local = instant.astimezone(opening.zone)
-    return local if limits.MIN_YEAR <= local.year <= limits.MAX_YEAR else instant
-
-
-def _as_text(value: Decimal | date) -> str:
-    return plain(str(value)) if isinstance(value, Decimal) else value.isoformat()

@@ -12,8 +12,9 @@ from fairshed.messages import (
     Refusal,
     Resettle,
     parse_event,
+    same_open,
 )
-from fairshed.settlement import admit, same_open
+from fairshed.settlement import admit
 from fairshed.store import events, outbox, requests
 from fairshed.store.events import StoredEvent
 from fairshed.store.offsets import Record
