@@ -1,9 +1,10 @@
 PYTHON ?= python3
 FAULTS ?= 200
+EVENTS ?= 2000
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: demo test lint faults schemas
+.PHONY: demo test lint compare faults schemas
 
 demo: .venv/demo-installed
 	$(BIN)/fairshed demo
@@ -19,6 +20,9 @@ lint: .venv/dev-installed
 
 faults: .venv/dev-installed
 	$(BIN)/python -m tests.faults --faults $(FAULTS) --seed $(SEED)
+
+compare: .venv/dev-installed
+	$(BIN)/python -m tests.release --events $(EVENTS) --seed $(SEED)
 
 schemas: .venv/dev-installed
 	$(BIN)/python -m fairshed.messages.schemas schemas
