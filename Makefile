@@ -4,13 +4,16 @@ EVENTS ?= 2000
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: demo test lint compare faults schemas
+.PHONY: demo test test-cluster lint compare faults schemas
 
 demo: .venv/demo-installed
 	$(BIN)/fairshed demo
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/cluster
+
+test-cluster: .venv/dev-installed
+	$(BIN)/pytest tests/cluster
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
