@@ -61,12 +61,20 @@ def test_looking_into_a_database_creates_none(database_url, tmp_path):
         ("hunter2", "must be sqlite"),
         ("sqlite://", "must be a file"),
         ("postgresql://user:x@hunter2@127.0.0.1/db", "%40"),
+        ("postgresql://user:x@hunter2@127.0.0.1,127.0.0.2/db", "%40"),
+        ("postgresql://user:hunter2@127.0.0.1:1,127.0.0.1:two/db", "must be sqlite"),
+        ("postgresql://user:hunter2@/db?host=127.0.0.1,127.0.0.2&port=1,2,3", "one port"),
     ],
 )
 def test_a_bad_url_is_refused_without_being_repeated(url, cause):
     with pytest.raises(StoreError, match=cause) as caught:
         Database(url)
     assert "hunter2" not in str(caught.value)
+
+
+def test_several_hosts_are_named_without_the_password():
+    database = Database("postgresql://user:hunter2,@127.0.0.1:1,[::1]:2,localhost/db?sslpassword=hunter2")
+    assert str(database) == "postgresql://user:***@/db?host=127.0.0.1,::1,localhost&port=1,2,5432"
 
 
 def test_a_database_serves_one_topic_prefix(books):

@@ -1,4 +1,4 @@
-"""PostgreSQL: databases on any server, and a server on local binaries."""
+"""PostgreSQL: databases on any server, and servers and PgBouncer on local binaries."""
 
 import os
 import pwd
@@ -7,13 +7,16 @@ import signal
 import subprocess
 import tempfile
 import uuid
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import psutil
 import psycopg
 
+from tests.support.needs import unavailable
 from tests.support.process import Process
-from tests.support.waiting import free_port
+from tests.support.waiting import free_port, wait_until
 
 
 class Postgres:
@@ -56,14 +59,15 @@ class Postgres:
 
     def _execute(self, statement):
         with psycopg.connect(self.url, autocommit=True) as connection:
-            connection.execute(statement)
+            cursor = connection.execute(statement)
+            return cursor.description and cursor.fetchall()
 
 
 class LocalPostgres(Postgres):
     """A durable server on loopback. It keeps its port and data until `close`."""
 
     def __init__(self, settings=None):
-        port = free_port()
+        self.port = port = free_port()
         super().__init__(f"postgresql://fairshed@127.0.0.1:{port}/postgres")
         self.folder = Path(tempfile.mkdtemp(prefix="fairshed-postgres-"))
         self.settings = {
@@ -73,11 +77,7 @@ class LocalPostgres(Postgres):
             **(settings or {}),
         }
         self._process = None
-        self._run_as = {"cwd": self.folder}
-        if os.geteuid() == 0:  # PostgreSQL refuses to run as root
-            nobody = pwd.getpwnam("nobody")
-            os.chown(self.folder, nobody.pw_uid, nobody.pw_gid)
-            self._run_as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+        self._run_as = _ordinary_user_in(self.folder)
 
     @staticmethod
     def missing():
@@ -105,6 +105,39 @@ class LocalPostgres(Postgres):
     def restart(self):
         self.stop()
         self.start()
+
+    def freeze(self):
+        """Its kernel goes on accepting connections and acknowledging what is sent."""
+        self._process.signal(signal.SIGSTOP)
+        self._signal_sessions(signal.SIGSTOP)
+
+    def thaw(self):
+        self._signal_sessions(signal.SIGCONT)
+        self._process.signal(signal.SIGCONT)
+
+    def follow(self, primary):
+        """Starts as an asynchronous standby, on a new copy of `primary`."""
+        data = self.folder / "data"
+        shutil.rmtree(data, ignore_errors=True)
+        copy = [_binaries() / "pg_basebackup", "-d", primary.url, "-D", data, "-R", "-c", "fast", "--no-sync"]
+        subprocess.run(copy, check=True, **self._run_as)
+        return self.start()
+
+    def catch_up(self, primary):
+        [(position,)] = primary._execute("SELECT pg_current_wal_flush_lsn()")
+        replayed = f"SELECT 1 WHERE pg_last_wal_replay_lsn() >= '{position}'"
+        wait_until(lambda: self._execute(replayed), "the standby to catch up", 120)
+
+    def fall_behind(self):
+        """Nothing that the primary commits from here on reaches this standby."""
+        self._execute("ALTER SYSTEM SET primary_conninfo = ''")
+        self._execute("SELECT pg_reload_conf()")
+        gone = "SELECT 1 WHERE current_setting('primary_conninfo') = '' "
+        gone += "AND NOT EXISTS (SELECT FROM pg_stat_wal_receiver)"
+        wait_until(lambda: self._execute(gone), "replication to end", 120)
+
+    def promote(self):
+        assert self._execute("SELECT pg_promote(true, 120)") == [(True,)]
 
     def close(self):
         if self._process:
@@ -138,10 +171,52 @@ class LocalPostgres(Postgres):
             return False
         return True
 
+    def _signal_sessions(self, number):
+        # Each is in a process group of its own.
+        for child in psutil.Process(self._process.pid).children() if self._process.running else []:
+            with suppress(psutil.NoSuchProcess):
+                child.send_signal(number)
+
     def _end(self, signal_number):
         self._process.signal(signal_number)
+        self.thaw()
         self._process.wait(120)
         self._process.close()
+
+
+@contextmanager
+def pgbouncer(server, pool_size=10):
+    """PgBouncer in transaction mode before a `LocalPostgres`. Yields its port."""
+    program = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+    port = free_port()
+    with tempfile.TemporaryDirectory(prefix="fairshed-pgbouncer-") as folder:
+        settings = Path(folder, "pgbouncer.ini")
+        settings.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={server.port} user=fairshed\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = any\npool_mode = transaction\ndefault_pool_size = {pool_size}\n"
+            # Each transaction gets another session, and a clean one, so that any reliance on one shows.
+            "server_round_robin = 1\nserver_reset_query_always = 1\n"
+        )
+        argv = [program or unavailable("PgBouncer is not installed"), settings]
+        with closing(Process(argv, Path(folder, "log"), **_ordinary_user_in(folder))) as process:
+            process.wait_for(lambda: "process up" in process.log(), "PgBouncer to start")
+            yield port
+
+
+def through(url, *ports):
+    """The URL of the same database at these loopback ports."""
+    hosts = ",".join(f"127.0.0.1:{port}" for port in ports)
+    return urlsplit(url)._replace(netloc=f"fairshed@{hosts}").geturl()
+
+
+def _ordinary_user_in(folder):
+    """Options of `Popen` for a program that refuses to run as root."""
+    if os.geteuid() != 0:
+        return {"cwd": folder}
+    nobody = pwd.getpwnam("nobody")
+    os.chown(folder, nobody.pw_uid, nobody.pw_gid)
+    return {"cwd": folder, "user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
 
 
 def _name(url):

@@ -1,12 +1,15 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
+import re
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import chain, islice
 from typing import Any, TypeVar
+from urllib.parse import unquote
 
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
@@ -15,6 +18,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeout
 T = TypeVar("T")
 
 _LOCK_WAIT_SECONDS = 60
+_STANDSTILL_SHARE = 2 / 3  # of a lease: renewed at every third, it outlasts any shorter wait
 _SQLITE_ROWS_PER_INSERT = 500
 _SQLITE_PRAGMAS = (
     "journal_mode=WAL",
@@ -22,6 +26,9 @@ _SQLITE_PRAGMAS = (
     "cache_size=-32768",
     "wal_autocheckpoint=16384",
     "journal_size_limit=134217728",
+)
+_SEVERAL_HOSTS = re.compile(
+    r"(?P<login>postgres[\w+]*://(?:[^@]*@)?)(?P<hosts>[^@/?]*,[^@/?]*)(?P<rest>(?:[/?][^@]*)?)"
 )
 _POSTGRESQL_TYPES = {bool: "bool", bytes: "bytea", float: "float8", int: "int8", str: "text"}
 
@@ -43,36 +50,63 @@ class Superseded(Exception):
 
 
 class Database:
-    def __init__(self, url: str, *, stall_seconds: float = 60) -> None:
-        """PostgreSQL ends a write that stalls for `stall_seconds`, so a frozen worker's locks go."""
+    def __init__(self, url: str, *, stall_seconds: float = 60, accept_standby: bool = False) -> None:
+        """PostgreSQL ends a write that stalls for `stall_seconds`, so a frozen worker's locks go.
+
+        A server that is silent for as long is asked whether it still works. With `accept_standby`, a
+        read-only server will do where the URL has no other.
+        """
         self.url = _parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._stall_ms = round(stall_seconds * 1000)
-        self._engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
+        self._stall_seconds = stall_seconds
+        self._outage_at: float | None = None
+        self._engine = (
+            _sqlite_engine(self.url)
+            if self.is_sqlite
+            else _postgresql_engine(self.url, stall_seconds, accept_standby)
+        )
 
     def __str__(self) -> str:
-        return self.url.set(drivername=self.url.get_backend_name(), query={}).render_as_string()
+        hosts = {name: value for name, value in self.url.query.items() if name in ("host", "port")}
+        return unquote(self.url.set(drivername=self.url.get_backend_name(), query=hosts).render_as_string())
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        with self._engine.begin() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            else:
-                connection.exec_driver_sql(
-                    f"SET LOCAL idle_in_transaction_session_timeout = {self._stall_ms};"
-                    f"SET LOCAL lock_timeout = {_LOCK_WAIT_SECONDS * 1000}"
-                )
+        limits = (
+            f"SET LOCAL idle_in_transaction_session_timeout = {round(self._stall_seconds * 1000)};"
+            f"SET LOCAL lock_timeout = {_LOCK_WAIT_SECONDS * 1000};"
+        )
+        with self._transaction("BEGIN IMMEDIATE" if self.is_sqlite else limits) as connection:
             yield connection
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """A snapshot: whatever is written meanwhile stays out of sight."""
-        with self._engine.begin() as connection:
-            connection.exec_driver_sql(
-                "BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
-            )
+        snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;"
+        with self._transaction("BEGIN" if self.is_sqlite else snapshot) as connection:
             yield connection
+
+    def was_out_since(self, moment: float) -> bool:
+        """Whether this process has found the database failing or standing still since then."""
+        return self._outage_at is not None and self._outage_at >= moment
+
+    @contextmanager
+    def _transaction(self, opening: str) -> Iterator[Connection]:
+        asked_at = time.monotonic()
+        try:
+            with self._engine.begin() as connection:
+                if self.is_sqlite:
+                    connection.exec_driver_sql(opening)
+                else:
+                    driver: Any = connection.connection.driver_connection
+                    driver.begin(opening)
+                    if time.monotonic() - asked_at > self._stall_seconds * _STANDSTILL_SHARE:
+                        self._outage_at = time.time()
+                yield connection
+        except Exception as error:
+            if is_outage(error):
+                self._outage_at = time.time()
+            raise
 
     def close(self) -> None:
         self._engine.dispose()
@@ -121,7 +155,7 @@ def _sqlite_insert(table: Table, row_count: int) -> str:
 def _parse_url(text: str) -> URL:
     expected = "the database URL must be sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME"
     try:
-        url = make_url(text)
+        url = _with_hosts_in_query(text)
     except (ArgumentError, ValueError):
         raise StoreError(expected) from None
     if url.get_backend_name() in ("postgresql", "postgres"):
@@ -133,6 +167,17 @@ def _parse_url(text: str) -> URL:
     if url.database in (None, "", ":memory:"):
         raise StoreError("the SQLite database must be a file: one in memory would forget what was paid")
     return url.set(drivername="sqlite")
+
+
+def _with_hosts_in_query(text: str) -> URL:
+    """SQLAlchemy reads several hosts only as `?host=a,b&port=1,2`, and libpq's usual form is `a:1,b:2`."""
+    several = _SEVERAL_HOSTS.fullmatch(text)
+    if several is None:
+        return make_url(text)
+    servers = [make_url(f"postgresql://{one}") for one in several["hosts"].split(",")]
+    hosts = ",".join(unquote(one.host or "") for one in servers)
+    ports = ",".join(str(one.port or 5432) for one in servers)
+    return make_url(several["login"] + several["rest"]).update_query_dict({"host": hosts, "port": ports})
 
 
 def _sqlite_engine(url: URL) -> Engine:
@@ -152,14 +197,12 @@ def _sqlite_engine(url: URL) -> Engine:
     return engine
 
 
-def _postgresql_engine(url: URL) -> Engine:
-    defaults = {"connect_timeout": "10", "keepalives_idle": "30", "application_name": "fairshed"}
+def _postgresql_engine(url: URL, patience_seconds: float, accept_standby: bool) -> Engine:
     try:
-        return create_engine(
-            url.set(query={**defaults, **url.query}),
-            hide_parameters=True,
-            pool_pre_ping=True,
-            connect_args={"client_encoding": "utf8"},
-        )
+        from fairshed.store import postgresql
     except ImportError:
         raise StoreError("PostgreSQL needs its driver: install Fairshed with the `postgres` extra") from None
+    try:
+        return postgresql.engine(url, patience_seconds=patience_seconds, accept_standby=accept_standby)
+    except (ArgumentError, ValueError):
+        raise StoreError("the database URL must give each of its hosts one port, as a number") from None

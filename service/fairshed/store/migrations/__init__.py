@@ -25,7 +25,7 @@ def migrate(database: Database) -> None:
 
 def open_existing(url: str) -> Database:
     """For commands that must neither create nor change a database."""
-    database = Database(url)
+    database = Database(url, accept_standby=True)
     if database.is_sqlite and not Path(str(database.url.database)).is_file():
         raise StoreError(f"there is no database at {database}: set FAIRSHED_DATABASE_URL to the worker's")
     with database.read() as connection:
