@@ -2,7 +2,19 @@
 
 from sqlalchemy import Connection, func, or_, select, update
 
+from fairshed import limits
 from fairshed.store.tables import events, service
+
+_DAY_SECONDS = 86_400
+_CLOCK_CHANGE_SECONDS = 3 * 3600
+# An event needs readings from the midnight before its look-back, and may start late in its own day.
+_REACH_SECONDS = (limits.BASELINE_LOOKBACK_DAYS + 2) * _DAY_SECONDS + _CLOCK_CHANGE_SECONDS
+_FRESH_SECONDS = 2 * _DAY_SECONDS
+
+
+def oldest_wanted(now: float, days: int) -> int:
+    """`days` ago, or earlier if an event that started within the last two days could not settle otherwise."""
+    return int(now) - max(days * _DAY_SECONDS, _REACH_SECONDS + _FRESH_SECONDS)
 
 
 def kept_from(connection: Connection) -> int | None:

@@ -17,7 +17,7 @@ async def run(context: Context, days: int) -> None:
     while True:
         # Behind a backlog there may be an open for an old event, whose readings must stay.
         await context.events_caught_up.wait()
-        cutoff = await context.write(retention.move_on, int(time.time()) - days * 86_400)
+        cutoff = await context.write(retention.move_on, retention.oldest_wanted(time.time(), days))
         deleted = 0
         while count := await context.write(readings.delete_oldest_bucket, cutoff):
             deleted += count
