@@ -71,3 +71,25 @@ def test_a_loss_holds_each_request_sent_before_it_was_accepted(closed):
         ("input_lost", None),
         (None, 1),
     ]
+
+
+@pytest.mark.parametrize(("outage_after_seconds", "failures"), [(-1, 1), (1, 0)])
+def test_a_lease_that_ran_out_is_a_failure_unless_the_database_was_out(
+    closed, outage_after_seconds, failures
+):
+    outage_at = closed.now + outage_after_seconds
+    closed.lease()
+    later = closed.now + LEASE_SECONDS + 5
+    (turn,) = closed.read(leases.turns, later)
+    taken = closed.write(leases.take, turn, later, LEASE_SECONDS, lambda moment: outage_at >= moment)
+    assert taken.failures == failures
+
+
+def test_a_worker_that_was_only_cut_off_takes_its_failure_back_once(closed):
+    cut_off = closed.lease()
+    closed.now += LEASE_SECONDS + 1
+    successor = closed.lease()
+    for _ in range(2):
+        closed.write(leases.excuse, cut_off)
+    closed.write(leases.give_back, successor, closed.now, failed=False)
+    assert (successor.failures, closed.lease().failures) == (1, 0)

@@ -1,5 +1,6 @@
 """Which requests are due, and which worker is settling each event."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from uuid import uuid4
 
@@ -16,7 +17,7 @@ _END_STALLED = text("""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity AS stalled
     WHERE datname = current_database() AND usename = current_user
       AND application_name = current_setting('application_name')
-      AND state = 'active' AND wait_event = 'ClientRead'
+      AND state = 'active' AND wait_event_type = 'Client'
       AND state_change < now() - make_interval(secs => :seconds)
       AND EXISTS (
         SELECT FROM pg_stat_activity AS waiting
@@ -70,14 +71,26 @@ def set_barrier(connection: Connection, turn: Turn, watermarks: Positions, asked
     )
 
 
-def take(connection: Connection, turn: Turn, now: float, seconds: float) -> Lease | None:
-    """`turn` may be stale, so all that made it a turn is checked again."""
+def take(
+    connection: Connection,
+    turn: Turn,
+    now: float,
+    seconds: float,
+    was_out_since: Callable[[float], bool] = lambda _: False,
+) -> Lease | None:
+    """`turn` may be stale, so all that made it a turn is checked again.
+
+    A lease that has run out counts as a failed attempt, as its worker may have died of this very event.
+    It does not if the database has been out since its last renewal, which explains it as well.
+    """
     # The shared lock makes a reconciliation either come first, or see this lease and end it.
     if connection.scalar(select(service.c.reconciling).with_for_update(read=True)):
         return None
     lock_event(connection, turn.event_id)
     is_event = events.c.event_id == turn.event_id
-    free = connection.execute(select(events.c.lease_token).where(is_event, _is_free(now))).first()
+    free = connection.execute(
+        select(events.c.lease_token, events.c.lease_until).where(is_event, _is_free(now))
+    ).first()
     first = connection.execute(
         select(requests.c.request_key, requests.c.failures)
         .where(requests.c.event_id == turn.event_id, requests.c.pending)
@@ -87,7 +100,7 @@ def take(connection: Connection, turn: Turn, now: float, seconds: float) -> Leas
     if free is None or first is None or first.request_key != turn.request_key:
         return None
     failures: int = first.failures
-    if free.lease_token is not None:  # its last worker died, perhaps of this very event
+    if free.lease_token is not None and not was_out_since(free.lease_until - seconds):
         failures += 1
         connection.execute(update(requests).where(_is_request(turn)).values(failures=failures))
     lease = Lease(turn.event_id, turn.request_key, uuid4().hex, failures)
@@ -107,13 +120,28 @@ def release(connection: Connection, lease: Lease) -> None:
     _update_lease(connection, lease, None, None)
 
 
-def retry(connection: Connection, lease: Lease, not_before: float, failures: int) -> None:
+def retry(
+    connection: Connection, lease: Lease, not_before: float, failures: int | ColumnElement[int]
+) -> None:
     """Gives the event back, to be tried again behind a new barrier."""
     release(connection, lease)
     connection.execute(
         update(requests)
         .where(_is_request(lease))
         .values(barrier=None, barrier_at=None, not_before=not_before, failures=failures)
+    )
+
+
+def give_back(connection: Connection, lease: Lease, not_before: float, *, failed: bool) -> None:
+    retry(connection, lease, not_before, requests.c.failures + int(failed))
+
+
+def excuse(connection: Connection, lease: Lease) -> None:
+    """Takes back the failure that was counted when others took this worker for dead."""
+    connection.execute(
+        update(requests)
+        .where(_is_request(lease), requests.c.failures > lease.failures)
+        .values(failures=requests.c.failures - 1)
     )
 
 

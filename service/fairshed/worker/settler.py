@@ -27,7 +27,7 @@ class Settler:
         self._context = context
         self._slots = [Slot() for _ in range(context.settings.settle_processes)]
         self._idle = list(self._slots)
-        self._jobs: set[asyncio.Task[None]] = set()
+        self._jobs: dict[str, asyncio.Task[None]] = {}  # by event
 
     async def run(self) -> None:
         """Jobs outlive this loop, so a broker that is briefly away costs no computation."""
@@ -35,20 +35,14 @@ class Settler:
         async with connect(context.settings) as cluster:
             while True:
                 for turn in await self._due(cluster):
-                    if not self._idle:
-                        break
-                    if lease := await context.write(
-                        leases.take, turn, time.time(), context.settings.lease_seconds
-                    ):
-                        task = asyncio.create_task(self._settle(lease, self._idle.pop()))
-                        self._jobs.add(task)
-                        task.add_done_callback(self._jobs.discard)
+                    if self._idle and turn.event_id not in self._jobs:
+                        await self._take(turn)
                 await context.settler_bell.wait(_POLL_SECONDS)
 
     async def stop(self) -> None:
-        for task in self._jobs:
+        for task in self._jobs.values():
             task.cancel()
-        await asyncio.gather(*self._jobs, return_exceptions=True)
+        await asyncio.gather(*self._jobs.values(), return_exceptions=True)
         for slot in self._slots:
             slot.close()
 
@@ -66,39 +60,50 @@ class Settler:
             turn for turn in turns if turn.barrier is not None and offsets.have_reached(stored, turn.barrier)
         ]
 
+    async def _take(self, turn: Turn) -> None:
+        context = self._context
+        seconds, was_out_since = context.settings.lease_seconds, context.database.was_out_since
+        if lease := await context.write(leases.take, turn, time.time(), seconds, was_out_since):
+            self._jobs[lease.event_id] = asyncio.create_task(self._settle(lease, self._idle.pop()))
+
     async def _settle(self, lease: Lease, slot: Slot) -> None:
         context = self._context
+        started_at = time.time()
         renewing = asyncio.create_task(self._renew(lease))
         try:
-            self._announce(await self._answer(lease, slot))
+            self._announce(await self._answer(lease, slot, started_at))
         except asyncio.CancelledError:
-            await self._give_back(lease, lease.failures, pause_seconds=0)
+            with suppress(Exception):  # the lease then runs out by itself
+                await context.write(leases.give_back, lease, time.time(), failed=False)
             raise
         except Exception as error:
             context.report("settler", error)
-            blameless = isinstance(error, Superseded) or is_outage(error)
-            failures = lease.failures if blameless else lease.failures + 1
-            await self._give_back(lease, failures, min(2**failures / 4, _LONGEST_BACKOFF_SECONDS))
+            await self._give_back(lease, error, started_at)
         finally:
             renewing.cancel()
+            del self._jobs[lease.event_id]
             self._idle.append(slot)
             context.settler_bell.ring()
 
-    async def _answer(self, lease: Lease, slot: Slot) -> job.Report:
-        settings = self._context.settings
+    async def _answer(self, lease: Lease, slot: Slot, started_at: float) -> job.Report:
+        context, settings = self._context, self._context.settings
         can_be_held = lease.request_key != "cancel"
         if can_be_held and lease.failures >= settings.settle_attempts:
             detail = f"{lease.failures} attempts failed; the workers' logs say why"
-            return await self._context.write(job.give_up, lease, detail)
+            return await context.write(job.give_up, lease, detail)
         try:
             async with asyncio.timeout(settings.settle_timeout_seconds if can_be_held else None):
                 url = settings.database_url.get_secret_value()
                 return await slot.run(job.answer, url, settings.lease_seconds, lease)
         except TimeoutError:
-            detail = (
-                f"it took longer than FAIRSHED_SETTLE_TIMEOUT_SECONDS ({settings.settle_timeout_seconds:g})"
-            )
-            return await self._context.write(job.give_up, lease, detail)
+            return await context.write(self._give_up_as_too_slow, lease, started_at)
+
+    def _give_up_as_too_slow(self, connection: Connection, lease: Lease, started_at: float) -> job.Report:
+        if self._context.database.was_out_since(started_at):
+            raise Superseded(f"the event {lease.event_id!r} ran out of time while the database was out")
+        seconds = self._context.settings.settle_timeout_seconds
+        detail = f"it took longer than FAIRSHED_SETTLE_TIMEOUT_SECONDS ({seconds:g})"
+        return job.give_up(connection, lease, detail)
 
     async def _renew(self, lease: Lease) -> None:
         seconds = self._context.settings.lease_seconds
@@ -112,11 +117,28 @@ class Settler:
                         raise
                     self._context.report("settler", error)
 
-    async def _give_back(self, lease: Lease, failures: int, pause_seconds: float) -> None:
-        try:
-            await self._context.write(leases.retry, lease, time.time() + pause_seconds, failures)
-        except Exception as error:  # the lease then runs out by itself
-            log.debug("The lease on %r was not given back: %s", lease.event_id, describe(error))
+    async def _give_back(self, lease: Lease, cause: Exception, started_at: float) -> None:
+        """Waits out an outage, since whoever finds the lease run out may take this worker for dead."""
+        context = self._context
+        failed = not (isinstance(cause, Superseded) or is_outage(cause))
+        pause_seconds = min(2 ** (lease.failures + failed) / 4, _LONGEST_BACKOFF_SECONDS)
+
+        def give_back(connection: Connection) -> None:
+            try:
+                leases.give_back(connection, lease, time.time() + pause_seconds, failed=failed)
+            except Superseded:
+                if not failed and (is_outage(cause) or context.database.was_out_since(started_at)):
+                    leases.excuse(connection, lease)
+
+        while True:
+            try:
+                await context.write(give_back)
+                return
+            except Exception as error:
+                log.debug("The lease on %r was not given back: %s", lease.event_id, describe(error))
+                if not is_outage(error):
+                    return
+            await asyncio.sleep(_POLL_SECONDS)
 
     def _announce(self, report: job.Report) -> None:
         summary = report.settlement
