@@ -38,7 +38,8 @@ class Worker(Process):
     """Starts at once, in `folder`. Settings are keywords: `topic_prefix="a."` sets FAIRSHED_TOPIC_PREFIX."""
 
     def __init__(self, folder, *, argv=(*FAIRSHED, "worker"), env=None, **settings):
-        self.settings = {"http_port": free_port(), **settings}
+        # Most tests' workers settle little or nothing, and warming up would start three processes for each.
+        self.settings = {"http_port": free_port(), "warm_up": False, **settings}
         self.port = int(self.settings["http_port"])
         self.url = f"http://127.0.0.1:{self.port}"
         name = f"worker-{uuid.uuid4().hex[:8]}"

@@ -59,6 +59,8 @@ def build(context: Context, data_folder: Path) -> list[Part]:
         Part(context, "settler", partial(_end_stalled_sessions, context)),
         Part(context, "publisher", Publisher(context).run),
     ]
+    if settings.warm_up:
+        parts.append(Part(context, "settler", settler.warm_up))
     if settings.readings_retention_days is not None:
         parts.append(
             Part(context, "retention", partial(retention.run, context, settings.readings_retention_days))

@@ -23,20 +23,23 @@ _NICENESS = 5  # intake comes first when the cores are short
 class Slot:
     """One process, started when first needed. A pool of these loses only one job when a process dies."""
 
-    def __init__(self) -> None:
+    def __init__(self, niceness: int = _NICENESS) -> None:
+        self._niceness = niceness
+        self._turn = asyncio.Lock()
         self._executor: ProcessPoolExecutor | None = None
         self._pid: int | None = None
 
     async def run(self, job: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Runs one job at a time. Cancelling it kills the process; a death raises `BrokenProcessPool`."""
-        try:
-            await self._start()
-            return await asyncio.get_running_loop().run_in_executor(
-                self._executor, partial(job, *args, **kwargs)
-            )
-        except (asyncio.CancelledError, BrokenProcessPool):
-            self.close()
-            raise
+        """Runs jobs in turn. Cancelling one kills the process; a death raises `BrokenProcessPool`."""
+        async with self._turn:
+            try:
+                await self._start()
+                return await asyncio.get_running_loop().run_in_executor(
+                    self._executor, partial(job, *args, **kwargs)
+                )
+            except (asyncio.CancelledError, BrokenProcessPool):
+                self.close()
+                raise
 
     def close(self) -> None:
         if self._pid is not None and self._pid in {child.pid for child in multiprocessing.active_children()}:
@@ -54,13 +57,15 @@ class Slot:
                 return
             except BrokenProcessPool:  # it died while idle, which is no fault of the next job
                 self.close()
-        self._executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_prepare)
+        self._executor = ProcessPoolExecutor(
+            1, multiprocessing.get_context("spawn"), initializer=partial(_prepare, self._niceness)
+        )
         self._pid = await loop.run_in_executor(self._executor, os.getpid)
 
 
-def _prepare() -> None:
+def _prepare(niceness: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the worker decides
-    os.nice(_NICENESS)
+    os.nice(niceness)
     gc.set_threshold(100_000)  # at the default, the collector takes a fifth of a large event's time
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 

@@ -31,6 +31,7 @@ class Settings(BrokerSettings):
     settle_processes: int = Field(2, ge=1, le=256)
     settle_timeout_seconds: float = Field(3600, gt=0, le=86_400)
     settle_attempts: int = Field(5, ge=1, le=1000)
+    warm_up: bool = True
     lease_seconds: float = Field(15, ge=1, le=3600)
     session_timeout_seconds: float = Field(10, ge=1, le=300)
     startup_timeout_seconds: float = Field(60, ge=0, le=86_400)

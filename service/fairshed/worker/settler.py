@@ -15,6 +15,7 @@ from fairshed.store.offsets import Positions
 from fairshed.worker import job
 from fairshed.worker.context import Context, describe
 from fairshed.worker.pool import Slot
+from fairshed.worker.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,10 @@ class Settler:
                     if self._idle and turn.event_id not in self._jobs:
                         await self._take(turn)
                 await context.settler_bell.wait(_POLL_SECONDS)
+
+    async def warm_up(self) -> None:
+        await warm_up(self._slots[::-1], job.answer)  # the last slot is the first to be used
+        await asyncio.Event().wait()  # a part that returns is started again
 
     async def stop(self) -> None:
         for task in self._jobs.values():
