@@ -2,6 +2,7 @@ PYTHON ?= python3
 FAULTS ?= 200
 EVENTS ?= 2000
 SEED ?= 1
+JOBS ?= 1
 BIN := .venv/bin
 
 .PHONY: demo test test-cluster lint compare faults schemas
@@ -22,10 +23,10 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 
 faults: .venv/dev-installed
-	$(BIN)/python -m tests.faults --faults $(FAULTS) --seed $(SEED)
+	$(BIN)/python -m tests.faults --faults $(FAULTS) --seed $(SEED) --jobs $(JOBS) $(if $(CLUSTER),--cluster)
 
 compare: .venv/dev-installed
-	$(BIN)/python -m tests.release --events $(EVENTS) --seed $(SEED)
+	$(BIN)/python -m tests.release --events $(EVENTS) --seed $(SEED) --jobs $(JOBS) $(if $(CLUSTER),--cluster)
 
 schemas: .venv/dev-installed
 	$(BIN)/python -m fairshed.messages.schemas schemas

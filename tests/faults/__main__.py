@@ -11,7 +11,7 @@ from multiprocessing import get_context
 
 import click
 
-from tests.faults.plan import CAN_FAIL_WRITES, plan, run_on_own_servers
+from tests.faults.plan import CAN_FAIL_WRITES, CLUSTER_KINDS, KINDS, plan, run_on_own_servers
 from tests.support.kafka import LocalKafka
 from tests.support.postgres import LocalPostgres
 
@@ -21,7 +21,8 @@ from tests.support.postgres import LocalPostgres
 @click.option("--seed", type=int, default=1, show_default=True)
 @click.option("--jobs", type=click.IntRange(min=1), default=1, help="Deployments at once.")
 @click.option("--only", type=int, multiple=True, help="Repeat only this deployment, from 1.")
-def main(faults, seed, jobs, only):
+@click.option("--cluster", is_flag=True, help="On three brokers and a standby, with their faults too.")
+def main(faults, seed, jobs, only, cluster):
     """Put two workers on Apache Kafka and PostgreSQL through faults, and audit their topics."""
     if reason := LocalKafka.missing() or LocalPostgres.missing():
         raise click.ClickException(reason)
@@ -31,8 +32,10 @@ def main(faults, seed, jobs, only):
     click.echo(f"The workers' logs are in {folder}, and stay there if something is wrong.")
     with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
         runs = [
-            pool.submit(run_on_own_servers, folder, its_faults, f"seed {seed}, deployment {number}")
-            for number, its_faults in enumerate(plan(faults, seed), start=1)
+            pool.submit(run_on_own_servers, folder, its_faults, f"seed {seed}, deployment {number}", cluster)
+            for number, its_faults in enumerate(
+                plan(faults, seed, CLUSTER_KINDS if cluster else KINDS), start=1
+            )
             if number in only or not only
         ]
         try:

@@ -4,6 +4,8 @@ import json
 import uuid
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
@@ -11,6 +13,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 from tests.support.topics import read
 
 OUTPUTS = ("payouts", "settlements", "dead-letters")
+QUIET = {"log_level": 0}
 # These follow from an event's earlier revisions, so the ledger's own rules check them.
 LEDGER_FIELDS = {"payout_id", "revision", "adjustment_minor", "trigger", "request_id"}
 
@@ -41,8 +44,17 @@ class Auditor:
     """Keeps what it has read, so it still knows a payout that retention has removed since."""
 
     def __init__(self, broker, prefix):
-        self._broker, self._prefix = broker, prefix
+        self._prefix = prefix
         self._records = {name: {} for name in OUTPUTS}
+        self._withdrawn = []
+        self._consumer = None
+        self.connect(broker)
+
+    def connect(self, broker):
+        """Starts over with a new client: an old one may stay with a broker that has been replaced."""
+        if self._consumer:
+            self.close()
+        self._broker = broker
         self._assigned = set()
         self._consumer = Consumer(
             {
@@ -57,6 +69,7 @@ class Auditor:
                 "log_level": 0,
             }
         )
+        self.find_partitions()
 
     def find_partitions(self):
         for name in OUTPUTS:
@@ -73,9 +86,15 @@ class Auditor:
                 self._keep(name, got.partition(), got.offset(), got.value())
 
     def read_to_the_end(self):
+        """All brokers must be well. What was read before must still be there, unless it was cut."""
         for name in OUTPUTS:
-            for record in read(self._broker, self._prefix + name, config={"log_level": 0}):
-                self._keep(name, record.partition, record.offset, record.value)
+            topic = self._prefix + name
+            found = {(one.partition, one.offset): one for one in read(self._broker, topic, config=QUIET)}
+            for partition, gone in groupby(sorted(self._records[name].keys() - found.keys()), itemgetter(0)):
+                start, _ = self._consumer.get_watermark_offsets(TopicPartition(topic, partition), 60)
+                self._withdrawn += [(name, *place) for place in gone if place[1] >= start]
+            for place, record in found.items():
+                self._keep(name, *place, record.value)
 
     def messages(self, name):
         return list(self._records[name].values())
@@ -93,13 +112,17 @@ class Auditor:
         return set(map(place_of, self.messages("dead-letters")))
 
     def findings(self, expected):
-        return audit(*map(self.messages, OUTPUTS), expected)
+        withdrawn = [f"lost: the record that was read at {place}" for place in self._withdrawn]
+        return withdrawn + audit(*map(self.messages, OUTPUTS), expected)
 
     def close(self):
         self._consumer.close()
 
     def _keep(self, name, partition, offset, value):
-        self._records[name][partition, offset] = json.loads(value)
+        message = json.loads(value)
+        if self._records[name].get((partition, offset), message) != message:
+            self._withdrawn.append((name, partition, offset))
+        self._records[name][partition, offset] = message
 
 
 def audit(payouts, settlements, dead_letters, expected):

@@ -42,25 +42,38 @@ class Deployment:
         self.folder.mkdir(parents=True)
         self.traps = Traps(self.folder / "traps")
         self.url = postgres.new_database()
-        self.admin = AdminClient(
-            {"bootstrap.servers": kafka.address, "reconnect.backoff.max.ms": 500, "log_level": 0}
-        )
+        self.admin = _admin(kafka.address)
         create_topics(kafka.address, [topics.readings], partitions=3)
         create_topics(kafka.address, [topics.events, *self.outputs, topics.dead_letters], partitions=2)
         self.auditor = Auditor(kafka.address, topics.prefix)
-        self.auditor.find_partitions()
         self.traffic = Traffic(kafka.address, topics, self.auditor, random)
         self.workers = []
         self.input_cuts = 0
+
+    @property
+    def brokers(self):
+        return [self.kafka]
+
+    @property
+    def worker_settings(self):
+        return {"broker": self.kafka.address, "database_url": self.url}
+
+    def connect(self, address):
+        """Replaces all of the suite's own Kafka clients."""
+        self.admin = _admin(address)
+        self.auditor.connect(address)
+        self.traffic.connect(address)
+
+    def start_brokers(self):
+        self.kafka.start()
 
     def start_worker(self):
         worker = Worker(
             self.folder,
             argv=(sys.executable, "-m", "tests.faults.launcher"),
             env={FOLDER_VARIABLE: str(self.traps.folder), "PYTHONPATH": _python_path()},
-            broker=self.kafka.address,
             topic_prefix=self.topics.prefix,
-            database_url=self.url,
+            **self.worker_settings,
             lease_seconds=LEASE_SECONDS,
             session_timeout_seconds=LEASE_SECONDS,
             settle_processes=1,
@@ -158,6 +171,10 @@ class Deployment:
         for worker in self.workers:
             worker.close()
         self.auditor.close()
+
+
+def _admin(address):
+    return AdminClient({"bootstrap.servers": address, "reconnect.backoff.max.ms": 500, "log_level": 0})
 
 
 def _python_path():

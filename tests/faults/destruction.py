@@ -19,7 +19,7 @@ class Backup(NamedTuple):
 def restore_under_running_workers(site, backup_step, restore_step):
     """Both the backup and the restore catch a worker between two commit steps."""
     backup = _back_up(site, backup_step)
-    _pay_more(site)
+    pay_more(site)
     worker, _ = site.catch(restore_step)
     with site.logging(RECONCILED):
         _restore(site, backup)
@@ -28,7 +28,7 @@ def restore_under_running_workers(site, backup_step, restore_step):
 
 def restore_under_stopped_workers(site, backup_step):
     backup = _back_up(site, backup_step)
-    _pay_more(site)
+    pay_more(site)
     site.traffic.advance()
     site.pause(0.5)
     for worker in list(site.workers):
@@ -41,7 +41,7 @@ def restore_under_stopped_workers(site, backup_step):
 def interrupt_the_reconciling(site, step, how):
     """`how` is "kill" or "restore again"."""
     backup = _back_up(site, None)
-    _pay_more(site)
+    pay_more(site)
     site.traps.arm(step)
     _restore(site, backup)
     worker, _ = site.caught(step)
@@ -54,7 +54,7 @@ def interrupt_the_reconciling(site, step, how):
 
 def replace_the_database(site):
     """By an empty one. One worker runs on through it, and the other, started anew, creates the tables."""
-    _pay_more(site)
+    pay_more(site)
     with site.logging(RECONCILED):
         _restore(site, Backup(None, 0))
         site.stop(site.workers[0])
@@ -123,7 +123,7 @@ def cut_outputs_and_restore(site, names, database):
 
 def cut_outputs_and_receipt(site):
     """After weeks of quiet, Kafka has forgotten the payouts and the receipt. The database knows them all."""
-    _pay_more(site)
+    pay_more(site)
     for worker in list(site.workers):
         site.stop(worker)
     site.cut(*site.outputs)
@@ -134,13 +134,13 @@ def cut_outputs_and_receipt(site):
     site.fill_up()
 
 
-def _pay_more(site):
+def pay_more(site):
     site.drain()
     story = site.traffic.open()
     site.traffic.request(story)
     site.traffic.advance()
     site.drain()
-    site.wait(lambda: _count(site.url, "outbox") == 0, "the outbox to be empty")
+    site.wait(lambda: count_rows(site.url, "outbox") == 0, "the outbox to be empty")
 
 
 def _back_up(site, step):
@@ -158,7 +158,7 @@ def _restore(site, backup):
         site.postgres.restore(empty, site.url)
         return
     published = len(site.auditor.messages("settlements"))
-    require(_count(backup.url, "outcomes") < published, "the backup knows all that was published")
+    require(count_rows(backup.url, "outcomes") < published, "the backup knows all that was published")
     site.postgres.restore(backup.url, site.url)
 
 
@@ -186,6 +186,6 @@ def _accept(site):
     )
 
 
-def _count(url, table):
+def count_rows(url, table):
     with psycopg.connect(url) as connection:
         return connection.execute(f"SELECT count(*) FROM {table}").fetchone()[0]

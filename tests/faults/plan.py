@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, cycle, islice, product
 from random import Random
@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaException
 
-from tests.faults import destruction, processes, servers
-from tests.faults.deployment import Deployment, NotAsPromised
+from tests.faults import cluster, destruction, processes, servers
+from tests.faults.deployment import Deployment, NotAsPromised, require
 from tests.faults.traps import KAFKA_STEPS, POOL_STEPS, RECONCILING_STEPS, STEPS
 from tests.support.kafka import LocalKafka
 from tests.support.postgres import LocalPostgres
@@ -53,6 +53,21 @@ CAN_FAIL_WRITES = shutil.which("prlimit") is not None
 if CAN_FAIL_WRITES:
     KINDS[servers.fail_disk_writes] = (4, [])
 
+CLUSTER_KINDS = KINDS | {
+    servers.restart_the_broker: (1, KINDS[servers.restart_the_broker][1]),
+    cluster.kill_a_broker: (5, [cluster.BROKER_STEPS]),
+    cluster.freeze_a_broker: (4, [cluster.BROKER_STEPS]),
+    cluster.cut_off_a_broker: (5, [cluster.BROKER_STEPS, cluster.WITH_A_ZOMBIE]),
+    cluster.fail_over: (8, [("kill", "kill", "stop", "freeze"), cluster.STANDBY_LAGS, STEPS]),
+}
+
+# Only these may end in a loss. The others destroy nothing that Kafka cannot give again.
+MAY_LOSE_DATA = {
+    destruction.cut_an_input_topic,
+    destruction.cut_outputs_and_restore,
+    destruction.replace_the_database,  # after an input topic was cut
+}
+
 # Each of these is a deployment's last, since some of its events stay held for good.
 ENDINGS = [
     Fault(destruction.cut_outputs_and_receipt),
@@ -65,19 +80,19 @@ ENDINGS = [
 ]
 
 
-def plan(count, seed):
+def plan(count, seed, kinds=KINDS):
     """Lists of faults, one for each deployment. Arguments go round, so that 200 faults meet every step."""
     random = Random(seed)
 
     def in_rounds(values):
         return cycle(random.sample(list(values), len(values)))
 
-    kinds = in_rounds(list(chain.from_iterable([kind] * weight for kind, (weight, _) in KINDS.items())))
-    arguments = {kind: list(map(in_rounds, values)) for kind, (_, values) in KINDS.items()}
+    order = in_rounds(list(chain.from_iterable([kind] * weight for kind, (weight, _) in kinds.items())))
+    arguments = {kind: list(map(in_rounds, values)) for kind, (_, values) in kinds.items()}
     endings = in_rounds(ENDINGS)
     for first in range(0, count, FAULTS_PER_DEPLOYMENT):
         size = min(FAULTS_PER_DEPLOYMENT, count - first)
-        faults = [Fault(kind, tuple(map(next, arguments[kind]))) for kind in islice(kinds, size - 1)]
+        faults = [Fault(kind, tuple(map(next, arguments[kind]))) for kind in islice(order, size - 1)]
         yield [*faults, next(endings)]
 
 
@@ -88,34 +103,48 @@ class Verdict:
     findings: list = field(default_factory=list)
 
 
-def run(kafka, postgres, folder, faults, seed):
+def run(site, faults, seed):
     """Puts one deployment through its faults, and prints a line for each."""
     verdict = Verdict()
-    with closing(Deployment(kafka, postgres, folder, Random(seed))) as site:
-        try:
+    losses = 0
+    try:
+        site.fill_up()
+        for number, fault in enumerate(faults, start=1):
+            started = time.monotonic()
+            fault.inject(site, *fault.arguments)
             site.fill_up()
-            for fault in faults:
-                started = time.monotonic()
-                fault.inject(site, *fault.arguments)
-                site.fill_up()
-                if site.random.random() < 0.5:  # otherwise the next fault strikes during the recovery
-                    site.drain()
-                verdict.faults[fault.inject.__name__] += 1
-                print(f"{seed}: {fault}, {time.monotonic() - started:.0f} s", flush=True)
-            site.finish()
-        except (NotAsPromised, TimeoutError, KafkaException) as error:
-            done = verdict.faults.total()
-            verdict.findings.append(f"{site.folder} gave up at {faults[done:][:1]}: {error}")
-        verdict.findings += site.auditor.findings(site.traffic.expected)
-        _count_messages(site.auditor, verdict.messages)
+            if site.random.random() < 0.5:  # otherwise the next fault strikes during the recovery
+                site.drain()
+            losses, before = site.logs().count("DATA LOST"), losses
+            require(
+                losses == before or fault.inject in MAY_LOSE_DATA, "a loss is reported, and none happened"
+            )
+            verdict.faults[fault.inject.__name__] += 1
+            print(f"{seed}, {number}/{len(faults)}: {fault}, {time.monotonic() - started:.0f} s", flush=True)
+        site.finish()
+    except (NotAsPromised, TimeoutError, KafkaException, ChildProcessError) as error:
+        done = verdict.faults.total()
+        verdict.findings.append(f"{site.folder} gave up at {faults[done:][:1]}: {error}")
+    verdict.findings += site.auditor.findings(site.traffic.expected)
+    _count_messages(site.auditor, verdict.messages)
     return verdict
 
 
-def run_on_own_servers(folder, faults, seed):
-    with LocalKafka() as kafka, LocalPostgres() as postgres:
-        verdict = run(kafka, postgres, folder, faults, seed)
+def run_on_own_servers(folder, faults, seed, on_cluster=False):
+    with (cluster.deployment if on_cluster else _on_one_broker)(folder, Random(seed)) as site:
+        verdict = run(site, faults, seed)
     print(f"{seed}: {len(verdict.findings)} finding(s)", *verdict.findings[:5], sep="\n  ", flush=True)
     return verdict
+
+
+@contextmanager
+def _on_one_broker(folder, random):
+    with (
+        LocalKafka() as kafka,
+        LocalPostgres() as postgres,
+        closing(Deployment(kafka, postgres, folder, random)) as site,
+    ):
+        yield site
 
 
 def _count_messages(auditor, counts):

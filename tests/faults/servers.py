@@ -13,26 +13,28 @@ FILE_SIZE_LIMIT_BYTES = 32_768  # room for the log to say what failed, and none 
 
 
 def restart_the_broker(site, how, step):
-    _restart(site, site.kafka, how, step)
-    require("Kafka Server started" in site.kafka.log(), "the broker has not started anew")
+    """On a cluster, all of them."""
+    _restart(site, site.brokers, site.start_brokers, how, step)
+    require(all("Kafka Server started" in one.log() for one in site.brokers), "a broker has not started anew")
 
 
 def restart_the_database(site, how, step):
     started = _postmaster(site).pid
     with site.logging("will try again"):
-        _restart(site, site.postgres, how, step)
+        _restart(site, [site.postgres], site.postgres.start, how, step)
     require(_postmaster(site).pid != started, "the database has not started anew")
 
 
-def _restart(site, server, how, step):
-    """`how` is "stop" or "kill", perhaps with ", and stop a worker" while the server is away."""
+def _restart(site, servers, start, how, step):
+    """`how` is "stop" or "kill", perhaps with ", and stop a worker" while the servers are away."""
     worker, _ = site.catch(step)
-    server.stop() if how.startswith("stop") else server.kill()
+    for server in servers:
+        server.stop() if how.startswith("stop") else server.kill()
     site.thaw(worker)
     site.pause(1)
     if how.endswith("and stop a worker"):
         site.stop(worker)
-    server.start()
+    start()
 
 
 def fail_disk_writes(site):

@@ -5,11 +5,13 @@ import sys
 from contextlib import closing
 
 import pytest
-from confluent_kafka import Producer
+from confluent_kafka import Producer, TopicPartition
+from confluent_kafka.admin import AdminClient
 
 from tests.faults.auditor import OUTPUTS, Answer, Auditor, Expected, Request, audit
 from tests.faults.deployment import REPOSITORY
 from tests.support.topics import create_topics, send
+from tests.support.waiting import wait_until
 
 OWED = {1: {"a": 70, "b": 30}, 2: {"a": 55, "b": 45}}
 ASKED = {1: Request("e", "close"), 2: Request("e", "resettle", "r")}
@@ -148,6 +150,26 @@ def test_on_kafka_a_repeat_counts_once_it_is_committed(broker, topics):
         assert [
             line for line in auditor.findings(books.expected) if line.startswith("doubled: the payout_id 1a")
         ]
+
+
+def test_a_record_that_was_read_and_is_gone_is_lost_unless_retention_took_it(broker, topics):
+    create_topics(broker, [topics.prefix + name for name in OUTPUTS])
+    send(broker, topics.dead_letters, [b'{"topic": "t", "partition": 0, "offset": 0, "reason": "r"}'] * 2)
+    admin = AdminClient({"bootstrap.servers": broker})
+    expected = Expected(dead_letters={("t", 0, 0): "r"}, was_restored=True)
+    with closing(Auditor(broker, topics.prefix)) as auditor:
+        auditor.read_to_the_end()
+        [cut] = admin.delete_records([TopicPartition(topics.dead_letters, 0, 1)]).values()
+        cut.result(60)
+        auditor.read_to_the_end()
+        assert auditor.findings(expected) == []
+
+        admin.delete_topics([topics.dead_letters])[topics.dead_letters].result(60)
+        wait_until(lambda: topics.dead_letters not in admin.list_topics(timeout=60).topics, "the deletion")
+        create_topics(broker, [topics.dead_letters])
+        auditor.connect(broker)
+        auditor.read_to_the_end()
+        assert "lost: the record that was read at ('dead-letters', 0, 1)" in auditor.findings(expected)
 
 
 def test_the_auditor_imports_nothing_of_the_service():

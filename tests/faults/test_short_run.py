@@ -1,9 +1,11 @@
 """One fault of nearly every kind. `python -m tests.faults` is the long run."""
 
+from itertools import product
+
 import pytest
 
-from tests.faults import destruction, processes, servers
-from tests.faults.plan import CAN_FAIL_WRITES, ENDINGS, KINDS, Fault, plan, run_on_own_servers
+from tests.faults import cluster, destruction, processes, servers
+from tests.faults.plan import CAN_FAIL_WRITES, CLUSTER_KINDS, ENDINGS, KINDS, Fault, plan, run_on_own_servers
 from tests.faults.traps import RECONCILING_STEPS, STEPS
 
 SHORT_RUN = [
@@ -44,3 +46,12 @@ def test_a_long_run_has_every_kind_of_fault_and_a_kill_at_every_step(seed):
     assert set(faults) >= {*ENDINGS, *(Fault(processes.kill_at_step, (step,)) for step in STEPS)}
     interrupted = {one.arguments[0] for one in faults if one.inject is destruction.interrupt_the_reconciling}
     assert interrupted == set(RECONCILING_STEPS)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_long_run_on_a_cluster_has_its_faults_beside_all_others(seed):
+    faults = [fault for its_faults in plan(300, seed, CLUSTER_KINDS) for fault in its_faults]
+    assert {fault.inject for fault in faults} >= CLUSTER_KINDS.keys() > KINDS.keys()
+    assert set(faults) >= {*ENDINGS, *(Fault(processes.kill_at_step, (step,)) for step in STEPS)}
+    failovers = {one.arguments[:2] for one in faults if one.inject is cluster.fail_over}
+    assert failovers == set(product(("kill", "stop", "freeze"), cluster.STANDBY_LAGS))

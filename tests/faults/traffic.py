@@ -55,6 +55,9 @@ class Traffic:
         self._numbers = count(1)
         self._closes = {}
 
+    def connect(self, broker):
+        self._sender = Sender(broker, self._random)
+
     def advance(self):
         """Takes each answered event one stage on, and opens new ones in place of the finished."""
         waiting = {request.event_id for request in self.unanswered()}
