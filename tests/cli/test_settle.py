@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 from fairshed.cli.settle import command
 from fairshed.messages import event_from, reading_from
-from fairshed.settlement.replay import Archive, History
+from fairshed.settlement import Archive
 from tests.settlement import plain
 from tests.settlement.building import history, member, opening, reading, reserve, with_shortfalls
 
@@ -156,7 +156,7 @@ def test_given_profiles_need_no_readings(files):
 
 
 def test_only_readings_that_could_count_are_kept():
-    archive = Archive([History(event_from(opening()))])
+    archive = Archive([(event_from(opening()), ["a"])])
     around = [reading("2026-07-15T16:00", 1), reading("2026-07-15T19:00", 1)]
     for fields in history({0: 1, 1: 1, 3: 1, 47: 1}) + history({0: 1}, "stranger") + around:
         archive.add(reading_from(fields))

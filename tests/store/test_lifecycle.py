@@ -1,10 +1,13 @@
 import json
 from base64 import b64decode
-from itertools import permutations
+from itertools import count, permutations
 
 import pytest
+from hypothesis import HealthCheck, example, given, settings
 
 from fairshed.store import events, lifecycle
+from tests.lifecycle.scripts import READINGS, SCRIPTS, Model
+from tests.lifecycle.test_lag import GROWS_AFTER_THE_CLOSE, at_the_end
 from tests.store.books import WAIT_SECONDS
 from tests.talmud import (
     METERED_KWH,
@@ -18,6 +21,8 @@ from tests.talmud import (
     readings,
     resettle,
 )
+
+_EVENT_NUMBERS = count()
 
 
 def roster(books):
@@ -113,3 +118,27 @@ def test_ids_stay_text(books):
     assert [(payout["participant_id"], payout["metered_kwh"]) for payout in paid] == [
         (n, 200) for n in sorted(names)
     ]
+
+
+@settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow])
+@given(script=SCRIPTS)
+@example(script=at_the_end(GROWS_AFTER_THE_CLOSE))
+def test_the_store_does_what_the_pure_lifecycle_does(books, script):
+    event_id, model, refused, answers = f"e{next(_EVENT_NUMBERS)}", Model(), [], []
+    books.meter(*READINGS)
+    for fields, most in [*script, (None, len(script))]:
+        books.now += 1000
+        if fields:
+            model.send(fields, books.now)
+            refused += books.send(fields | {"event_id": event_id})
+        model.answer(most)
+        books.now += 1000  # past any grace
+        answers += [books.answer(lease) for _ in range(most) if (lease := books.lease())]
+        assert refused == model.refused
+        assert not model.journal or books.state(event_id) == model.state
+    for found, (answer, reason, event) in zip(answers, model.answered, strict=True):
+        assert ((found.trigger, found.request_id), found.status, found.revision) == answer
+        assert found.reason == reason
+        if event:
+            assert found.participant_count == len(event.participants)
+            assert found.method == (None if reason else event.estimator.method)

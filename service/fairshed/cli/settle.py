@@ -12,10 +12,10 @@ from fairshed.cli.errors import BadInput
 from fairshed.cli.file_options import file_options
 
 if TYPE_CHECKING:
+    from fairshed.cli.settle_events import FileEvent
     from fairshed.files import FileOptions
     from fairshed.messages import Open
-    from fairshed.settlement import Event, Outcome, Result, Run, Span
-    from fairshed.settlement.replay import Archive, History
+    from fairshed.settlement import Archive, Event, Outcome, Result, Run, Span
 
 _PATH = click.Path(path_type=Path)
 
@@ -59,12 +59,13 @@ def command(
     Example:
       fairshed settle event.json usage.csv --timezone Europe/Zurich --statement statement.html
     """
+    from fairshed.cli.settle_events import read_file_events
     from fairshed.cli.settle_output import Printer
     from fairshed.files import read_readings
-    from fairshed.settlement.replay import Archive
+    from fairshed.settlement import Archive
 
-    histories = _read_histories(events, options)
-    chosen = [history for history in histories if event_id in (None, history.opening.event_id)]
+    in_file = read_file_events(events, options, _note)
+    chosen = [each for each in in_file if event_id in (None, each.journal.opening.event_id)]
     if not chosen:
         raise _bad_input(f'{events} opens no event "{event_id}"')
     if statement:
@@ -72,47 +73,23 @@ def command(
     elif participant:
         raise BadInput("--participant applies to the statement, so it needs --statement FILE")
 
-    archive = Archive(chosen)
+    archive = Archive([(each.journal.opening, each.journal.meter_owners) for each in chosen])
     for path in readings:
         for reading in read_readings(path, options):
             archive.add(reading)
 
     printer, is_held = Printer(output_format), False
-    for history in chosen:
-        _note_silent_meters(history, archive)
+    for each in chosen:
+        _note_silent_meters(each, archive)
         outcomes = []
-        for outcome in history.outcomes(histories, lambda event: _settle(event, archive)):
+        for outcome in each.outcomes(in_file, lambda event: _settle(event, archive)):
             printer.print(outcome)
             outcomes.append(outcome)
         is_held |= outcomes[-1].settlement.status == "held"
         if statement:
-            _write_statement(statement, history.opening, outcomes, participant)
+            _write_statement(statement, each.journal.opening, outcomes, participant)
     if is_held:
         raise SystemExit(1)
-
-
-def _read_histories(path: Path, options: "FileOptions") -> "list[History]":
-    from fairshed.files import FileError, read_events
-    from fairshed.messages import Reason, Refusal
-    from fairshed.settlement.replay import History
-
-    histories: dict[str, History] = {}
-    # A message that comes before its open waits for it.
-    for line, message in sorted(read_events(path, options), key=lambda entry: entry[1].type != "open"):
-        try:
-            if message.event_id in histories:
-                histories[message.event_id].take(message)
-            elif message.type == "open":
-                histories[message.event_id] = History(message)
-            else:
-                raise FileError(path, line, f'the file has no open for the event "{message.event_id}"')
-        except Refusal as refusal:
-            if refusal.reason != Reason.EVENT_CANCELLED:
-                raise FileError(path, line, refusal.detail) from None
-            _note(f"{path}, line {line}: this {message.type} is ignored, because {refusal.detail}")
-    if not histories:
-        raise FileError(path, None, "the file holds no event")
-    return list(histories.values())
 
 
 def _settle(event: "Event", archive: "Archive") -> "Result":
@@ -135,27 +112,28 @@ def _settle(event: "Event", archive: "Archive") -> "Result":
         return settle(pages())
 
 
-def _note_silent_meters(history: "History", archive: "Archive") -> None:
+def _note_silent_meters(event: "FileEvent", archive: "Archive") -> None:
     """The usual cause of a hold is that the roster and the files name the meters differently."""
-    from fairshed.settlement.freezing import meters_read
+    from fairshed.settlement import meters_read
 
-    meter_ids = [meter for each in history.roster.values() for meter in meters_read(history.opening, each)]
+    opening, roster = event.journal.opening, event.journal.participants.values()
+    meter_ids = [meter for each in roster for meter in meters_read(opening, each)]
     silent = [meter_id for meter_id in meter_ids if not archive.has_meter(meter_id)]
-    if silent and not history.is_cancelled:
+    if silent and not event.is_cancelled:
         _note(
             f"the files have no readings for {len(silent):,} of the {len(meter_ids):,} meters "
-            f'at the times that "{history.opening.event_id}" needs, such as "{silent[0]}"'
+            f'at the times that "{opening.event_id}" needs, such as "{silent[0]}"'
         )
 
 
 def _check_statement(
-    path: Path, chosen: "list[History]", participant: str | None, inputs: list[Path]
+    path: Path, chosen: "list[FileEvent]", participant: str | None, inputs: list[Path]
 ) -> None:
     if len(chosen) > 1:
         raise BadInput(
             f"a statement shows one event, and the file has {len(chosen)}: pick one with --event ID"
         )
-    if participant is not None and participant not in chosen[0].roster:
+    if participant is not None and participant not in chosen[0].journal.participants:
         raise _bad_input(f'the event has no participant "{participant}"')
     if not path.parent.is_dir():
         raise _bad_input(f"cannot write the statement to {path}: its folder does not exist")

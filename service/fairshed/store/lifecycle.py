@@ -1,45 +1,28 @@
-"""What one record of `dr-events` does to the store."""
+"""Runs the lifecycle on the store, for one record of `dr-events`."""
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, exists, insert, select
 
-from fairshed.messages import (
-    Close,
-    Enroll,
-    EventMessage,
-    Open,
-    Participant,
-    Reason,
-    Refusal,
-    Resettle,
-    parse_event,
-    same_open,
-)
-from fairshed.settlement import admit
+from fairshed.lifecycle.machine import CLOSE, State, Verdict, decide
+from fairshed.messages import Close, Enroll, EventMessage, Open, Reason, Refusal, parse_event
 from fairshed.store import events, outbox, requests
-from fairshed.store.events import StoredEvent
 from fairshed.store.offsets import Record
 from fairshed.store.outbox import Refused
-from fairshed.store.requests import RequestMessage
 from fairshed.store.tables import early_records
 
 _RECORD_COLUMNS = [early_records.c[name] for name in Record._fields]
 
 
-class _TooEarly(Exception):
-    """The message needs an open, or a close, that has not come."""
-
-
 def apply(connection: Connection, record: Record, now: float, wait_seconds: float) -> list[Refused]:
     """Takes the record, parks it, or refuses it. Returns the dead letters, which are in the outbox."""
+    refused = []
     try:
         message = parse_event(record.value)
         events.lock_event(connection, message.event_id)
-        _take(connection, message, record, now)
-        refused = _wake(connection, message.event_id, now) if isinstance(message, Open | Close) else []
-    except _TooEarly:
-        parked = {"event_id": message.event_id, "expires_at": now + wait_seconds, **record._asdict()}
-        connection.execute(insert(early_records).values(parked))
-        return []
+        if _take(connection, message, record, now) is Verdict.EARLY:
+            parked = {"event_id": message.event_id, "expires_at": now + wait_seconds, **record._asdict()}
+            connection.execute(insert(early_records).values(parked))
+        elif isinstance(message, Open | Close):
+            refused = _wake(connection, message.event_id, now)
     except Refusal as refusal:
         refused = [Refused(record, refusal)]
     outbox.add_dead_letters(connection, refused, now)
@@ -66,10 +49,7 @@ def expire_early(connection: Connection, now: float) -> list[Refused]:
 
 
 def has_overdue(connection: Connection, now: float) -> bool:
-    return (
-        connection.scalar(select(early_records.c.id).where(early_records.c.expires_at <= now).limit(1))
-        is not None
-    )
+    return bool(connection.scalar(select(exists().where(early_records.c.expires_at <= now))))
 
 
 def _wake(connection: Connection, event_id: str, now: float) -> list[Refused]:
@@ -85,61 +65,41 @@ def _wake(connection: Connection, event_id: str, now: float) -> list[Refused]:
             continue
         record = Record(*row)
         try:
-            _take(connection, parse_event(record.value), record, now)
-        except _TooEarly:
-            continue
+            if _take(connection, parse_event(record.value), record, now) is Verdict.EARLY:
+                continue
         except Refusal as refusal:
             refused.append(Refused(record, refusal))
         connection.execute(delete(early_records).where(early_records.c.id == row_id))
     return refused
 
 
-def _take(connection: Connection, message: EventMessage, record: Record, now: float) -> None:
+def _take(connection: Connection, message: EventMessage, record: Record, now: float) -> Verdict:
     """Raises before it writes, so a refused message leaves nothing behind."""
-    event = events.find(connection, message.event_id)
+    state = _state(connection, message)
+    verdict, newcomers = decide(state, message)
+    if verdict is not Verdict.TAKEN:
+        return verdict
+    sent_at = record.timestamp / 1000 if record.timestamp >= 0 else now
     if isinstance(message, Open):
-        _open(connection, event, message)
-    elif event is None:
-        raise _TooEarly
-    elif isinstance(message, Enroll):
-        _enroll(connection, event, message.participants)
-    else:
-        has_timestamp = record.timestamp >= 0
-        _request(connection, event, message, record.timestamp / 1000 if has_timestamp else now)
-
-
-def _open(connection: Connection, event: StoredEvent | None, message: Open) -> None:
-    if event is None:
-        newcomers = admit(message, message.participants, {}, {}, 0)
         events.add(connection, message)
         events.enroll(connection, message.event_id, newcomers)
         requests.refresh(connection, message.event_id)  # outcomes read back from Kafka may be here first
-    elif not same_open(events.opening(connection, message.event_id), message):
-        raise Refusal(Reason.CONFLICTING_OPEN, f"the event {message.event_id!r} is open with other terms")
+    elif isinstance(message, Enroll):
+        events.enroll(connection, message.event_id, newcomers)
+        if state and CLOSE in state.requests:
+            requests.add_latecomers(connection, message.event_id, newcomers, sent_at)
+    else:
+        requests.add(connection, message, sent_at)
+    return verdict
 
 
-def _enroll(connection: Connection, event: StoredEvent, listed: tuple[Participant, ...]) -> None:
-    event_id = event.terms.event_id
-    enrolled = events.enrolled(connection, event_id, [one.participant_id for one in listed])
-    owners = events.meter_owners(connection, event_id, [meter for one in listed for meter in one.meters])
-    if newcomers := admit(event.terms, listed, enrolled, owners, event.roster_size):
-        _refuse_if_cancelled(connection, event_id)
-        events.enroll(connection, event_id, newcomers)
-
-
-def _request(connection: Connection, event: StoredEvent, message: RequestMessage, sent_at: float) -> None:
-    first = requests.find(connection, message.event_id, requests.key_of(requests.request_of(message)))
-    if first is not None:
-        if first.message != message:
-            raise Refusal(Reason.CONFLICTING_REQUEST, f"this {message.type} came before with other terms")
-        return
-    _refuse_if_cancelled(connection, message.event_id)
-    if isinstance(message, Resettle) and requests.find(connection, message.event_id, "close") is None:
-        raise _TooEarly
-    requests.add(connection, event.terms, message, sent_at)
-
-
-def _refuse_if_cancelled(connection: Connection, event_id: str) -> None:
-    # The cancel's own record counts here, so a replay after a restore refuses nothing that came before it.
-    if requests.find(connection, event_id, "cancel") is not None:
-        raise Refusal(Reason.EVENT_CANCELLED, f"the event {event_id!r} is cancelled")
+def _state(connection: Connection, message: EventMessage) -> State | None:
+    """Only what the message touches, so that an enroll costs the same on a roster of any size."""
+    event = events.find(connection, message.event_id)
+    if event is None:
+        return None
+    return State(
+        events.opening(connection, message.event_id) if isinstance(message, Open) else event.terms,
+        events.roster_part(connection, event, message.participants if isinstance(message, Enroll) else ()),
+        requests.bearing_on(connection, message),
+    )

@@ -7,6 +7,7 @@ from functools import cache
 from sqlalchemy import Connection
 
 from fairshed import settlement
+from fairshed.lifecycle.machine import request_of
 from fairshed.messages import Cancel, Close, Settlement
 from fairshed.settlement import Outcome, Standing
 from fairshed.store import events, leases, losses, offsets, outcomes, readings, requests, retention
@@ -54,7 +55,7 @@ def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
         result = settlement.settle(pages, clock=time.perf_counter)
         stages["estimator"] = result.estimator_seconds or 0
         stages["baselines"] = time.perf_counter() - frozen_at - stages["estimator"]
-        outcome = settlement.issue(result, requests.request_of(request.message), prepared.standing)
+        outcome = settlement.issue(result, request_of(request.message), prepared.standing)
     else:
         outcome = prepared
     settled_at = time.perf_counter()
@@ -123,9 +124,7 @@ def _cancel(connection: Connection, event: StoredEvent, history: list[StoredOutc
 
 
 def _hold(event: StoredEvent, request: StoredRequest, reason: str, detail: str) -> Outcome:
-    return settlement.hold(
-        event.terms, event.roster_size, requests.request_of(request.message), reason, detail
-    )
+    return settlement.hold(event.terms, event.roster_size, request_of(request.message), reason, detail)
 
 
 @cache

@@ -1,40 +1,40 @@
 """Who may join a roster."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from fairshed import limits
 from fairshed.messages import Open, Participant, Reason, Refusal, same_participant
 
 
-def admit(
-    opening: Open,
-    newcomers: Iterable[Participant],
-    enrolled: Mapping[str, Participant],
-    meter_owners: Mapping[str, str],
-    roster_size: int,
-) -> list[Participant]:
-    """The newcomers who are not on the roster yet. One who cannot join refuses the whole message.
+class Roster(NamedTuple):
+    """The two mappings need to cover only the participants and meters that the next message lists."""
 
-    The two mappings need to cover only the newcomers' ids and meters.
-    """
+    size: int
+    participants: Mapping[str, Participant]
+    meter_owners: Mapping[str, str]
+
+
+def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> list[Participant]:
+    """The newcomers who are not on the roster yet. One who cannot join refuses the whole message."""
     admitted: dict[str, Participant] = {}
     new_owners: dict[str, str] = {}
     for newcomer in newcomers:
         name = newcomer.participant_id
         _check_suits_program(opening, newcomer)
-        known = admitted.get(name) or enrolled.get(name)
+        known = admitted.get(name) or roster.participants.get(name)
         if known:
             if not same_participant(known, newcomer):
                 raise Refusal(Reason.CONFLICTING_PARTICIPANT, f'"{name}" is already listed with other terms')
             continue
         for meter_id in newcomer.meters:
-            owner = new_owners.get(meter_id) or meter_owners.get(meter_id)
+            owner = new_owners.get(meter_id) or roster.meter_owners.get(meter_id)
             if owner:
                 detail = f'the meter "{meter_id}" is listed under both "{owner}" and "{name}"'
                 raise Refusal(Reason.DUPLICATE_METER, detail)
             new_owners[meter_id] = name
         admitted[name] = newcomer
-    size = roster_size + len(admitted)
+    size = roster.size + len(admitted)
     if size > limits.MAX_ROSTER_PARTICIPANTS:
         detail = (
             f"the roster would have {size} participants, and the limit is {limits.MAX_ROSTER_PARTICIPANTS}"

@@ -1,8 +1,8 @@
 import pytest
 
 from fairshed import limits
+from fairshed.lifecycle.roster import Roster, admit
 from fairshed.messages import Participant, Refusal, event_from, same_open
-from fairshed.settlement import admit
 from tests.settlement.building import member, opening, reserve
 
 RESERVE = event_from(opening([]))
@@ -12,7 +12,8 @@ ENROLLED = {"a": Participant(**member("a", meter_ids=["x", "y"]))}
 
 def admitted(*newcomers, terms=RESERVE, roster_size=1):
     listed = [Participant(**fields) for fields in newcomers]
-    return [new.participant_id for new in admit(terms, listed, ENROLLED, {"x": "a", "y": "a"}, roster_size)]
+    roster = Roster(roster_size, ENROLLED, {"x": "a", "y": "a"})
+    return [new.participant_id for new in admit(terms, roster, listed)]
 
 
 def test_only_new_participants_are_admitted():
