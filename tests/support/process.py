@@ -16,8 +16,14 @@ class Process:
     def __init__(self, argv, log_path, **popen_options):
         self.name = " ".join(Path(str(word)).name for word in argv[:4])
         self.log_path = Path(log_path)
+        self._popen = self._launch(argv, **popen_options)
+        self.pid = self._popen.pid
+        self._closed = False
+        atexit.register(self.close)
+
+    def _launch(self, argv, **popen_options):
         with self.log_path.open("ab") as log:
-            self._popen = subprocess.Popen(
+            return subprocess.Popen(
                 [str(word) for word in argv],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -25,9 +31,6 @@ class Process:
                 start_new_session=True,
                 **popen_options,
             )
-        self.pid = self._popen.pid
-        self._closed = False
-        atexit.register(self.close)
 
     @property
     def running(self):
