@@ -11,7 +11,7 @@ from multiprocessing import get_context
 
 import click
 
-from tests.faults.plan import CAN_FAIL_WRITES, CLUSTER_KINDS, KINDS, plan, run_on_own_servers
+from tests.faults.plan import CAN_FAIL_WRITES, CLUSTER_KINDS, KINDS, plan, run_in_turn
 from tests.support.kafka import LocalKafka
 from tests.support.postgres import LocalPostgres
 
@@ -30,18 +30,15 @@ def main(faults, seed, jobs, only, cluster):
         click.echo("Without prlimit, no disk write is made to fail.")
     folder = tempfile.mkdtemp(prefix="fairshed-faults-")
     click.echo(f"The workers' logs are in {folder}, and stay there if something is wrong.")
+    deployments = [
+        (f"seed {seed}, deployment {number}", its_faults)
+        for number, its_faults in enumerate(plan(faults, seed, CLUSTER_KINDS if cluster else KINDS), start=1)
+        if number in only or not only
+    ]
+    shares = [deployments[job::jobs] for job in range(min(jobs, len(deployments)))]
     with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
-        runs = [
-            pool.submit(run_on_own_servers, folder, its_faults, f"seed {seed}, deployment {number}", cluster)
-            for number, its_faults in enumerate(
-                plan(faults, seed, CLUSTER_KINDS if cluster else KINDS), start=1
-            )
-            if number in only or not only
-        ]
-        try:
-            verdicts = [one.result() for one in runs]
-        finally:
-            pool.shutdown(cancel_futures=True)
+        runs = [pool.submit(run_in_turn, folder, share, cluster) for share in shares]
+        verdicts = [verdict for one in runs for verdict in one.result()]
     _report("Faults", [verdict.faults for verdict in verdicts])
     _report("Messages audited", [verdict.messages for verdict in verdicts])
     if findings := [line for verdict in verdicts for line in verdict.findings]:

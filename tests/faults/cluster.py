@@ -6,7 +6,6 @@ from contextlib import closing, contextmanager, nullcontext
 from tests.faults.deployment import Deployment, require
 from tests.faults.destruction import RECONCILED, count_rows, pay_more
 from tests.faults.traps import KAFKA_STEPS
-from tests.support.kafka_cluster import KafkaCluster
 from tests.support.kafka_proxy import Api
 from tests.support.postgres import LocalPostgres, through
 
@@ -52,14 +51,18 @@ class ClusterDeployment(Deployment):
 
 
 @contextmanager
-def deployment(folder, random):
+def deployment(kafka, folder, random):
+    """It leaves the brokers, which take long to start, to the next one."""
     with (
-        KafkaCluster(KAFKA) as kafka,
         LocalPostgres(POSTGRES) as primary,
         closing(LocalPostgres(POSTGRES)) as standby,
         closing(ClusterDeployment(kafka, primary, standby.follow(primary), folder, random)) as site,
     ):
         yield site
+    kafka.recover()
+    admin = kafka.admin()
+    for deleted in admin.delete_topics([*site.inputs, *site.outputs, site.topics.dead_letters]).values():
+        deleted.result()
 
 
 def kill_a_broker(site, step):

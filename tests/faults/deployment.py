@@ -1,7 +1,6 @@
 """Two workers on topics and a database of their own, under traffic and watched by an auditor."""
 
 import subprocess
-import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,11 +10,12 @@ from confluent_kafka.admin import AdminClient
 
 from fairshed.messages import Topics
 from tests.faults.auditor import Auditor
+from tests.faults.nursery import ForkedWorker, Nursery
 from tests.faults.traffic import Traffic
 from tests.faults.traps import FOLDER_VARIABLE, Traps
 from tests.support.topics import create_topics, unique_prefix
 from tests.support.waiting import wait_until
-from tests.support.worker import FAIRSHED, Worker, environment
+from tests.support.worker import FAIRSHED, environment
 
 WORKERS = 2
 LEASE_SECONDS = 3
@@ -41,6 +41,7 @@ class Deployment:
         self.folder = Path(folder, topics.prefix)
         self.folder.mkdir(parents=True)
         self.traps = Traps(self.folder / "traps")
+        self._nursery = Nursery(environment() | {"PYTHONPATH": _python_path()})
         self.url = postgres.new_database()
         self.admin = _admin(kafka.address)
         create_topics(kafka.address, [topics.readings], partitions=3)
@@ -68,9 +69,9 @@ class Deployment:
         self.kafka.start()
 
     def start_worker(self):
-        worker = Worker(
+        worker = ForkedWorker(
+            self._nursery,
             self.folder,
-            argv=(sys.executable, "-m", "tests.faults.launcher"),
             env={FOLDER_VARIABLE: str(self.traps.folder), "PYTHONPATH": _python_path()},
             topic_prefix=self.topics.prefix,
             **self.worker_settings,
@@ -170,6 +171,7 @@ class Deployment:
     def close(self):
         for worker in self.workers:
             worker.close()
+        self._nursery.close()
         self.auditor.close()
 
 

@@ -4,6 +4,7 @@ A spawned pool process imports the main module again, so it gets the traps too.
 """
 
 import functools
+import sys
 import threading
 from contextlib import contextmanager
 from importlib import import_module
@@ -90,6 +91,12 @@ trap_settling()
 
 if __name__ == "__main__":
     from fairshed.cli import main
+    from tests.faults import nursery
 
     trap_publishing()
-    main(["worker"])
+    if "--nursery" in sys.argv:
+        for module in ("fairshed.worker.main", "fairshed.store.postgresql", "sqlalchemy.dialects.postgresql"):
+            import_module(module)
+        nursery.serve(lambda: main(["worker"]))
+    else:
+        main(["worker"])

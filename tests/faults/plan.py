@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections import Counter
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain, cycle, islice, product
 from random import Random
@@ -15,6 +15,7 @@ from tests.faults import cluster, destruction, processes, servers
 from tests.faults.deployment import Deployment, NotAsPromised, require
 from tests.faults.traps import KAFKA_STEPS, POOL_STEPS, RECONCILING_STEPS, STEPS
 from tests.support.kafka import LocalKafka
+from tests.support.kafka_cluster import KafkaCluster
 from tests.support.postgres import LocalPostgres
 
 FAULTS_PER_DEPLOYMENT = 25  # a replaced database replays all before it, so each deployment is kept short
@@ -127,24 +128,28 @@ def run(site, faults, seed):
         verdict.findings.append(f"{site.folder} gave up at {faults[done:][:1]}: {error}")
     verdict.findings += site.auditor.findings(site.traffic.expected)
     _count_messages(site.auditor, verdict.messages)
-    return verdict
-
-
-def run_on_own_servers(folder, faults, seed, on_cluster=False):
-    with (cluster.deployment if on_cluster else _on_one_broker)(folder, Random(seed)) as site:
-        verdict = run(site, faults, seed)
     print(f"{seed}: {len(verdict.findings)} finding(s)", *verdict.findings[:5], sep="\n  ", flush=True)
     return verdict
 
 
-@contextmanager
-def _on_one_broker(folder, random):
+def run_on_own_servers(folder, faults, seed):
     with (
         LocalKafka() as kafka,
         LocalPostgres() as postgres,
-        closing(Deployment(kafka, postgres, folder, random)) as site,
+        closing(Deployment(kafka, postgres, folder, Random(seed))) as site,
     ):
-        yield site
+        return run(site, faults, seed)
+
+
+def run_in_turn(folder, faults_by_seed, on_cluster):
+    if not on_cluster:
+        return [run_on_own_servers(folder, faults, seed) for seed, faults in faults_by_seed]
+    verdicts = []
+    with KafkaCluster(cluster.KAFKA) as kafka:
+        for seed, faults in faults_by_seed:
+            with cluster.deployment(kafka, folder, Random(seed)) as site:
+                verdicts.append(run(site, faults, seed))
+    return verdicts
 
 
 def _count_messages(auditor, counts):
