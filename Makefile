@@ -26,7 +26,7 @@ faults: .venv/dev-installed
 	$(BIN)/python -m tests.faults --faults $(FAULTS) --seed $(SEED) --jobs $(JOBS) $(if $(CLUSTER),--cluster)
 
 compare: .venv/dev-installed
-	$(BIN)/python -m tests.release --events $(EVENTS) --seed $(SEED) --jobs $(JOBS) $(if $(CLUSTER),--cluster)
+	$(BIN)/python -m tests.release --events $(EVENTS) --seed $(SEED)
 
 schemas: .venv/dev-installed
 	$(BIN)/python -m fairshed.messages.schemas schemas

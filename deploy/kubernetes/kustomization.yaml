@@ -9,4 +9,4 @@ resources:
 images:
   - name: fairshed
     newName: registry.example.com/fairshed
-    newTag: 0.1.0
+    newTag: 0.2.0

@@ -1,3 +1,3 @@
 """Event-driven settlement for demand response."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -11,7 +11,7 @@ from fairshed.settlement import (
     OtherEvent,
     Overview,
     Request,
-    Run,
+    Runs,
     freeze,
     issue,
     settle,
@@ -98,12 +98,21 @@ class Store:
         self.calls = []
         self.runs = defaultdict(list)
         for fields in readings:
-            self.runs[fields["meter_id"]].append(Run.of(reading_from(fields)))
+            self.runs[fields["meter_id"]].append(reading_from(fields))
 
     def __call__(self, meter_ids, spans):
         self.calls.append((list(meter_ids), list(spans)))
-        runs = (run for meter_id in meter_ids for run in self.runs[meter_id])
-        return [run for run in runs if any(run.start < end and start < run.end for start, end in spans)]
+        found = [
+            one
+            for meter_id in meter_ids
+            for one in self.runs[meter_id]
+            if any(one.start.timestamp() < end and start < _end(one) for start, end in spans)
+        ]
+        return [Runs.of(found, {meter_id: place for place, meter_id in enumerate(meter_ids)})]
+
+
+def _end(one):
+    return one.start.timestamp() + 60 * one.interval_minutes * len(one.kwh)
 
 
 def event_of(fields, other_events=(), participant_count=None):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairshed.settlement.sums import exact_sums
-from fairshed.settlement.units import TICKS_PER_KWH, plain_run
+from fairshed.settlement.metering.collection import collect
+from fairshed.settlement.metering.pages import Plan
 from tests.settlement import plain
-from tests.settlement.building import Settled, member, opening, reading
+from tests.settlement.building import Settled, Store, at, event_of, member, opening, reading
 
 PROVIDED = opening([member("a", baseline_kwh=1000)], baseline={"method": "provided"})
 
@@ -91,13 +91,32 @@ DECIMALS = st.one_of(
 )
 
 
+def totals_kwh(runs):
+    """Each run is the minutes of a meter from the window's start on. In the order of the runs."""
+    readings = [run("17:00", values, 1, meter=f"m{place}") for place, values in enumerate(runs)]
+    event = event_of(opening([member(each["meter_id"]) for each in readings], end="2026-07-22T17:00"))
+    window = (int(at(text).timestamp()) for text in ("2026-07-15T17:00", "2026-07-22T17:00"))
+    found = {}
+    for page in collect(event, Plan(tuple(window)), Store(readings)):
+        wh = page.window.total_wh
+        found |= {
+            one: Fraction(int(n), int(wh.denominator[0]))
+            for one, n in zip(page.participant_ids, wh.numerator, strict=True)
+        }
+    return [found[each["meter_id"]] / 1000 for each in readings]
+
+
 @settings(max_examples=200)
-@given(st.lists(st.lists(DECIMALS, min_size=1, max_size=5), max_size=5))
+@given(
+    st.lists(
+        st.lists(DECIMALS.filter(lambda text: abs(Decimal(text)) < 10**12), min_size=1, max_size=5),
+        max_size=5,
+    )
+)
 def test_sums_are_exact_for_any_decimals(runs):
-    texts = [plain_run([str(Decimal(value)) for value in values]) for values in runs]
-    assert exact_sums(texts) == [sum(map(Fraction, values)) * TICKS_PER_KWH for values in runs]
+    assert totals_kwh(runs) == [sum(map(Fraction, values)) for values in runs]
 
 
 def test_a_week_of_the_largest_values_does_not_overflow():
-    for value in ("999999.99999999", "999999999999.9"):
-        assert exact_sums([",".join([value] * 10_081)]) == [Fraction(value) * 10_081 * TICKS_PER_KWH]
+    for value in ("999999.99999999", "999999999999.9", "-999999999999.999999"):
+        assert totals_kwh([[value] * 10_080] * 2) == [Fraction(value) * 10_080] * 2

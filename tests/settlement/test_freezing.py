@@ -75,7 +75,7 @@ def test_the_digest_changes_with_any_reading_or_term_that_counts():
 def test_older_days_are_fetched_only_for_those_who_lack_some():
     store = Store(DAYS + history(dict.fromkeys([0, *range(2, 30)], 1), "b"))
     list(freeze(event_of(opening([member("a"), member("b")])), store))
-    assert [(meters, len(spans)) for meters, spans in store.calls] == [(["a", "b"], 11), (["b"], 1)]
+    assert [(sorted(meters), len(spans)) for meters, spans in store.calls] == [(["a", "b"], 11), (["b"], 1)]
 
 
 def test_a_day_that_everyone_spent_in_another_event_is_not_fetched():
@@ -105,17 +105,22 @@ def test_a_window_is_complete_once_every_meter_that_counts_covers_it():
     assert window_is_complete(event_of(opening([member("a", profile_kwh=[1])], program=program)), Store([]))
 
 
-def test_the_check_for_completeness_stops_at_the_first_gap():
+@pytest.fixture
+def small_pages(monkeypatch):
+    monkeypatch.setattr("fairshed.settlement.metering.roster.PAGE_METERS", 500)
+
+
+def test_the_check_for_completeness_stops_at_the_first_gap(small_pages):
     store = Store([])
     assert not window_is_complete(event_of(opening([member(f"p{n}") for n in range(1200)])), store)
     assert len(store.calls) == 1
 
 
-def test_missing_doubled_damaged_or_newer_pages_are_refused():
+def test_missing_doubled_damaged_or_newer_pages_are_refused(small_pages):
     fields, readings = with_shortfalls([0] * 1100, estimator={"samples": 100})
     first, *rest = freeze(event_of(fields), Store(readings))
-    assert len(settle([first, *rest], clock=count().__next__).shares) == 1100
-    newer = zlib.compress(zlib.decompress(first).replace(b'"format": 1', b'"format": 2'))
+    assert len(settle([first, *rest], clock=count().__next__).revenue_minor) == 1100
+    newer = zlib.compress(zlib.decompress(first).replace(b'"format": 2', b'"format": 3'))
     one, two, three = rest
     for pages in ([], rest, [first, one, two], [first, one, one, three], [first, one[:-9]], [newer, *rest]):
         with pytest.raises(UnreadablePages):
@@ -143,7 +148,7 @@ FORMAT_1 = [
 
 def test_pages_of_format_1_stay_readable():
     outcome = issue(settle(zlib.compress(page.encode()) for page in FORMAT_1), Request("close"), None)
-    ((payout, _),) = outcome.lines
+    (payout,) = (line.payout for line in outcome.lines)
     assert (payout.baseline_kwh, payout.metered_kwh, payout.amount_minor) == (11, Decimal("8.6"), 680)
     assert payout.flags == ("missing_data", "estimated_data")
 

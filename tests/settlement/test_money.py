@@ -1,12 +1,21 @@
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairshed.settlement.money import split_by_values, split_pro_rata
+from fairshed.settlement.ledger import money
 from tests.settlement.building import Settled, reserve, with_shortfalls
+
+
+def split_pro_rata(total, weights):
+    return money.split_pro_rata(total, np.array(weights)).tolist()
+
+
+def split_by_values(total, values):
+    return money.split_by_values(total, np.array(values)).tolist()
 
 
 @pytest.mark.parametrize(
@@ -24,6 +33,18 @@ from tests.settlement.building import Settled, reserve, with_shortfalls
 )
 def test_the_largest_remainders_get_the_spare_units_and_near_ties_go_to_the_first(total, weights, shares):
     assert split_pro_rata(total, weights) == shares
+
+
+@pytest.mark.parametrize("count", [2, 3, 7, 40])
+def test_a_tie_goes_to_the_smaller_id_in_both_parts_whatever_the_order_of_the_roster(count):
+    # Equal homes share one cent of revenue, and a penalty that leaves one cent spare.
+    program = reserve(count, penalty_per_kwh=str(Decimal(count - 1) / 100), revenue="0.01")
+    fields, readings = with_shortfalls([500, 500] + [0] * (count - 2), program=program)
+    fields["participants"].reverse()
+    settled = Settled(fields, readings)
+    assert settled.column("participant_id") == sorted(settled.payouts)
+    assert settled.column("revenue_minor") == [1] + [0] * (count - 1)
+    assert settled.column("shapley_minor")[:2] == [-((count - 1) // 2), -(count // 2)]
 
 
 def test_float_noise_does_not_decide_a_tie():

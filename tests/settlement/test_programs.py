@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairshed.settlement import HoldReason, programs
+from fairshed.settlement import HoldReason
+from fairshed.settlement.checks import size
 from tests.settlement import plain
 from tests.settlement.building import Settled, member, opening, reading, reserve, with_shortfalls
 
@@ -193,7 +194,7 @@ def test_what_cannot_be_settled_is_held_with_a_reason_and_pays_nothing(reason, c
 
 
 def test_too_many_profile_values_hold_the_event(monkeypatch):
-    monkeypatch.setattr(programs, "MAX_PROFILE_VALUES", 1)
+    monkeypatch.setattr(size, "MAX_PROFILE_VALUES", 1)
     assert Settled(following({"a": {"profile_kwh": [1, 1]}})).settlement.reason == "work_limit"
 
 

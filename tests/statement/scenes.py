@@ -1,14 +1,14 @@
 """Events settled by the real rules, for statements to be made of."""
 
 import json
-from collections import defaultdict
 
 from fairshed import settlement
 from fairshed.demo.traffic import GeneratedEvent
-from fairshed.messages import parse_event, parse_reading
-from fairshed.settlement import Event, Request, Run
+from fairshed.messages import parse_event
+from fairshed.settlement import Event, Request
 from fairshed.statement import Answer, Entry, Statement
 from tests import talmud
+from tests.settlement.building import Store
 
 AWKWARD_IDS = (
     "<b>x</b>",
@@ -30,15 +30,7 @@ AWKWARD_IDS = (
 def inputs(opening, readings):
     """The `Event` and the `Fetch` of these messages."""
     terms = parse_event(json.dumps(opening).encode())
-    runs = defaultdict(list)
-    for reading in readings:
-        run = Run.of(parse_reading(json.dumps(reading).encode()))
-        runs[run.meter_id].append(run)
-
-    def fetch(meter_ids, spans):
-        own = (run for meter_id in meter_ids for run in runs[meter_id])
-        return [run for run in own if any(run.start < end and start < run.end for start, end in spans)]
-
+    fetch = Store(json.loads(json.dumps(list(readings))))
     return Event(terms, terms.participants, terms.min_coverage, terms.estimator), fetch
 
 
@@ -103,7 +95,10 @@ def revised(cancel=False):
         corrected = [*talmud.readings(), talmud.correction()]
         _, second = settle(talmud.opening(), corrected, Request("resettle", "true-up"), standing)
     history = [Answer(one.settlement, one.overview, terms.end.timestamp(), True) for one in (first, second)]
-    entries = [Entry(*line, {1: talmud.PAID_MINOR[line.payout.participant_id]}) for line in second.lines]
+    entries = [
+        Entry(line.payout, line.explanation, {1: talmud.PAID_MINOR[line.payout.participant_id]})
+        for line in second.lines
+    ]
     return Statement(terms, second.settlement.status, 3, history, history[1], entries, earlier_revisions=[1])
 
 

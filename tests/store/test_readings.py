@@ -1,5 +1,7 @@
 import random
+from collections import namedtuple
 from datetime import UTC, datetime
+from decimal import Context, Decimal
 
 import pytest
 
@@ -13,12 +15,32 @@ DAY = 86_400
 EVENT_START = int(datetime.fromisoformat(talmud.START).timestamp())
 
 
+Run = namedtuple("Run", "meter_id start end kwh version estimated")
+
+
 def at(seconds):
     return datetime.fromtimestamp(seconds, UTC).isoformat()
 
 
 def fetch(books, meter_ids, spans):
-    return books.read(lambda connection: list(readings.Lookup(connection)(meter_ids, spans)))
+    portions = books.read(lambda connection: list(readings.Lookup(connection)(meter_ids, spans)))
+    return [
+        Run(
+            meter_ids[meter],
+            start,
+            start + seconds * length,
+            ",".join(
+                str(Decimal(f"{runs.digits[at]}e-{runs.places}").normalize(Context(60)))
+                if runs.known[at]
+                else ""
+                for at in range(first, first + length)
+            ),
+            version,
+            estimated,
+        )
+        for runs in portions
+        for meter, start, seconds, length, version, estimated, _, first in zip(*runs[:8], strict=True)
+    ]
 
 
 def scattered_runs(books):

@@ -1,6 +1,7 @@
 from collections import Counter
 from itertools import count
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -252,9 +253,11 @@ def test_verify_names_a_payout_that_was_changed(settled):
 
 
 def test_verify_names_the_release_that_settled_only_beside_a_difference(settled, monkeypatch):
-    monkeypatch.setattr("fairshed.settlement.revisions.__version__", "99.0")
+    monkeypatch.setattr("fairshed.settlement.ledger.revisions.__version__", "99.0")
     assert problems(settled) == {1: []}
-    monkeypatch.setattr("fairshed.settlement.splitting.split_by_values", lambda *_: [-6667, -11667, -21666])
+    monkeypatch.setattr(
+        "fairshed.settlement.ledger.shares.split_by_values", lambda *_: np.array([-6667, -11667, -21666])
+    )
     assert problems(settled)[1][0] == f"it was settled by release {__version__}, and this is 99.0"
 
 

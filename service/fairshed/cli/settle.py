@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fairshed.cli.settle_events import FileEvent
     from fairshed.files import FileOptions
     from fairshed.messages import Open
-    from fairshed.settlement import Archive, Event, Outcome, Result, Run, Span
+    from fairshed.settlement import Archive, Event, Outcome, Result, Runs, Span
 
 _PATH = click.Path(path_type=Path)
 
@@ -99,7 +99,7 @@ def _settle(event: "Event", archive: "Archive") -> "Result":
     meters_read: set[str] = set()
     meter_count = sum(len(participant.meters) for participant in event.participants)
 
-    def fetch(meter_ids: Sequence[str], spans: "Sequence[Span]") -> "list[Run]":
+    def fetch(meter_ids: Sequence[str], spans: "Sequence[Span]") -> "list[Runs]":
         meters_read.update(meter_ids)
         show(f"Measuring delivery: {len(meters_read):,} of {meter_count:,} meters")
         return archive.fetch(meter_ids, spans)
@@ -147,7 +147,7 @@ def _write_statement(path: Path, opening: "Open", outcomes: "list[Outcome]", par
 
     *earlier, shown = [each for each in outcomes if each.settlement.revision] or outcomes[-1:]
     earlier_minor: dict[str, dict[int, int]] = defaultdict(dict)
-    for payout, _ in (line for outcome in earlier for line in outcome.lines):
+    for payout in (line.payout for outcome in earlier for line in outcome.lines):
         earlier_minor[payout.participant_id][payout.revision] = payout.amount_minor
     try:
         page = Statement.of(opening, shown, participant_id=participant)

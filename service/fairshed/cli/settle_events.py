@@ -89,5 +89,5 @@ def read_file_events(path: Path, options: FileOptions, note: Callable[[str], Non
 def _standing(paid: Outcome | None) -> Standing | None:
     if paid is None or paid.settlement.revision is None:
         return None
-    amounts = {line.payout.participant_id: line.payout.amount_minor for line in paid.lines}
+    amounts = {line.participant_id: line.amount_minor for line in paid.lines}
     return Standing(paid.settlement.revision, amounts)

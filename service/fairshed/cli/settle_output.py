@@ -71,7 +71,7 @@ def _write(lines: Iterable[str], encoding: str) -> None:
 
 def _jsonl(outcome: Outcome) -> Iterator[str]:
     for line in outcome.lines:
-        yield line.payout.model_dump_json()
+        yield line.message
     yield outcome.settlement.model_dump_json()
 
 
@@ -80,17 +80,18 @@ def _csv(outcome: Outcome, with_header: bool) -> Iterator[str]:
         yield ",".join(_CSV_COLUMNS)
     for line in outcome.lines:
         row = io.StringIO()
+        payout = line.payout
         csv.writer(row, lineterminator="").writerow(
-            _csv_cell(getattr(line.payout, name)) for name in _CSV_COLUMNS
+            _csv_cell(name, getattr(payout, name)) for name in _CSV_COLUMNS
         )
         yield row.getvalue()
 
 
-def _csv_cell(value: str | int | Decimal | tuple[str, ...] | None) -> str | int | None:
+def _csv_cell(name: str, value: str | int | Decimal | tuple[str, ...] | None) -> str | int | None:
     if isinstance(value, str):
         return _FORMULA_START.sub("'", value)
     if isinstance(value, Decimal):
-        return f"{value:f}"
+        return f"{value:.3f}" if name.endswith("_kwh") else f"{value.normalize():f}"
     return " ".join(value) if isinstance(value, tuple) else value
 
 
@@ -103,7 +104,7 @@ def _table(outcome: Outcome, is_first: bool) -> Iterator[str]:
     rows, paid_minor = [], 0
     for line in outcome.lines:
         rows.append(_cells(line.payout, digits))
-        paid_minor += line.payout.amount_minor
+        paid_minor += line.amount_minor
     if not rows:
         return
     names = [name for name in rows[0] if any(row[name] for row in rows)]
@@ -136,7 +137,7 @@ def _cells(payout: Payout, digits: int) -> dict[str, str]:
     energies = {name: getattr(payout, f"{name}_kwh") for name in _ENERGY_COLUMNS}
     return {
         "participant": printable(payout.participant_id),
-        **{name: "" if kwh is None else f"{kwh:,f}" for name, kwh in energies.items()},
+        **{name: "" if kwh is None else f"{kwh:,.3f}" for name, kwh in energies.items()},
         "revenue": _money(payout.revenue_minor, digits),
         "shapley": _money(payout.shapley_minor, digits),
         "std error": f"{payout.std_error:,.{digits + 2}f}" if payout.std_error else "",

@@ -1,18 +1,22 @@
 """The rules that turn an event and its readings into payouts. No I/O and no clock.
 
-`freeze` collects what a settlement reads, `settle` splits the money, and `issue` makes a revision of it.
+    readings ─► metering ─► snapshots ─► baselines ─► checks ─► programs ─► ledger ─► payouts
+
+`pipeline.py` goes through them in that order, and `issue` makes a revision of the result.
 """
 
-from fairshed.settlement.days import needed_span, window_of
+from fairshed.settlement.archive import Archive
+from fairshed.settlement.baselines.calendar import hours_before, needed_span
+from fairshed.settlement.event import Event, OtherEvent, Span, meters_read, window_of
 from fairshed.settlement.explanations import Chart, Explanation, Overview
-from fairshed.settlement.freezing import freeze, meters_read, window_is_complete
-from fairshed.settlement.inputs import Event, Fetch, OtherEvent, Run, Span, kwh_text
-from fairshed.settlement.pages import UnreadablePages
-from fairshed.settlement.replay import Archive
-from fairshed.settlement.results import Held, HoldReason, Result, Split
-from fairshed.settlement.revisions import Line, Outcome, Request, Standing, cancel, hold, issue
+from fairshed.settlement.holds import HoldReason
+from fairshed.settlement.ledger.lines import Line, Standing
+from fairshed.settlement.ledger.results import Held, Result, Split
+from fairshed.settlement.ledger.revisions import Outcome, Request, cancel, hold, issue
+from fairshed.settlement.metering.runs import Fetch, Runs
+from fairshed.settlement.pipeline import freeze, settle, window_is_complete
 from fairshed.settlement.running import RunningDelta, RunningTotals, running_totals
-from fairshed.settlement.settling import settle
+from fairshed.settlement.snapshots import UnreadablePages
 
 __all__ = [
     "Archive",
@@ -28,9 +32,9 @@ __all__ = [
     "Overview",
     "Request",
     "Result",
-    "Run",
     "RunningDelta",
     "RunningTotals",
+    "Runs",
     "Span",
     "Split",
     "Standing",
@@ -38,8 +42,8 @@ __all__ = [
     "cancel",
     "freeze",
     "hold",
+    "hours_before",
     "issue",
-    "kwh_text",
     "meters_read",
     "needed_span",
     "running_totals",

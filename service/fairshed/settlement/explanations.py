@@ -1,12 +1,17 @@
 """What a statement shows beside the payouts. Both are stored as JSON, so later releases only add fields."""
 
+from collections.abc import Sequence
 from datetime import date
+from itertools import compress
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
+from pydantic_core import to_json
 
 from fairshed.messages import Open
 from fairshed.messages.fields import Figure
+from fairshed.settlement.exact import Bools, Ints
 
 
 class _Stored(BaseModel):
@@ -53,6 +58,32 @@ class Explanation(_Stored):
     max_delay_steps: int | None = None
 
 
+class Notes:
+    """The `Explanation` of each of many participants, as JSON that grows a field at a time."""
+
+    def __init__(self, rows: int) -> None:
+        self.members = np.full(rows, "", object)
+
+    def add(self, where: Bools | None = None, **fields: Ints) -> None:
+        """Each field has a whole number, or JSON text, for every row."""
+        rows = slice(None) if where is None else where
+        template = "".join(f',"{name}":%s' for name in fields)
+        values = zip(*(column[rows].tolist() for column in fields.values()), strict=True)
+        self.members[rows] += np.array([template % each for each in values], object)
+
+    def add_days(self, days: Sequence[str], **fields: Bools) -> None:
+        for name, mask in fields.items():
+            self.add(mask.sum(axis=1) > 0, **{name: names_as_json(days, mask)})
+
+
+def names_as_json(names: Sequence[str], mask: Bools) -> Ints:
+    """For each row, the list of the names of its true columns. Few rows differ."""
+    packed = np.packbits(np.pad(mask, ((0, 0), (0, 1))), axis=1)
+    keys = np.ascontiguousarray(packed).view(f"S{packed.shape[1]}").ravel()
+    _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
+    return np.array([to_json(list(compress(names, row))).decode() for row in mask[examples]], object)[kind]
+
+
 class Chart(_Stored):
     """The portfolio's energy in each step of the event. Steps may differ in length."""
 
@@ -62,22 +93,8 @@ class Chart(_Stored):
     """`baseline` and `metered`; for load following `target`, `unscheduled` and `scheduled`."""
 
 
-class Overview(_Stored):
-    """One revision as a whole. A figure that the program does not have is null."""
-
-    version: Literal[1] = 1
-    terms: Open
-    """As settled: without the roster, and with the `min_coverage` and `estimator` that applied."""
-    revenue_minor: int
-    """The sum of the revenue parts."""
-    shapley_minor: int
-    """The sum of the Shapley parts. In `reserve`, the penalty with a minus sign."""
-    pro_rata_basis: Literal["shortfall", "energy"]
-    """What the comparison splits the Shapley part in proportion to. The revenue part stays as it is."""
-    data_coverage: Figure
-    """The mean over participants."""
-    flag_counts: dict[str, int]
-    chart: Chart
+class Figures(_Stored):
+    """What a program says of the portfolio. A figure that it does not have is null."""
 
     pledged_wh: int | None = None
     committed_wh: int | None = None
@@ -98,3 +115,21 @@ class Overview(_Stored):
     target_wh: int | None = None
     target_share_met: Figure | None = None
     """Load following: 1 − ‖target − scheduled‖² / ‖target‖²."""
+
+
+class Overview(Figures):
+    """One revision as a whole."""
+
+    version: Literal[1] = 1
+    terms: Open
+    """As settled: without the roster, and with the `min_coverage` and `estimator` that applied."""
+    revenue_minor: int
+    """The sum of the revenue parts."""
+    shapley_minor: int
+    """The sum of the Shapley parts. In `reserve`, the penalty with a minus sign."""
+    pro_rata_basis: Literal["shortfall", "energy"]
+    """What the comparison splits the Shapley part in proportion to. The revenue part stays as it is."""
+    data_coverage: Figure
+    """The mean over participants."""
+    flag_counts: dict[str, int]
+    chart: Chart

@@ -1,17 +1,19 @@
 """How an event is going, from the readings that have come so far."""
 
-from collections.abc import Iterator
+from itertools import compress
+from operator import attrgetter
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from fairshed.messages.fields import Figure
-from fairshed.settlement.days import window_of
-from fairshed.settlement.delivery import MISSING_DATA, Delivery, Profiles, Reductions
-from fairshed.settlement.freezing import header_of, record_batches
-from fairshed.settlement.inputs import Event, Fetch
-from fairshed.settlement.pages import Record
-from fairshed.settlement.series import gaps
-from fairshed.settlement.units import kwh_figure, share_figure, term_wh
+from fairshed.settlement.baselines.calendar import plan_of
+from fairshed.settlement.chart import LoadChart
+from fairshed.settlement.deliveries import FLAGS, measure
+from fairshed.settlement.event import Event, has_baselines, window_of
+from fairshed.settlement.figures import kwh_figure, share_figure, term_wh
+from fairshed.settlement.metering.collection import collect
+from fairshed.settlement.metering.runs import Fetch
 
 _ENERGIES = ("pledged_kwh", "baseline_kwh", "metered_kwh", "delivered_kwh", "shortfall_kwh")
 
@@ -51,68 +53,51 @@ class RunningTotals(_SoFar):
 
 def running_totals(event: Event, fetch: Fetch, now: int) -> RunningTotals:
     """What a settlement would measure on today's data. Time without data earns no credit, as there."""
-    program = event.opening.program
-    start, end = window_of(event.opening)
+    terms, (start, end) = event.opening, window_of(event.opening)
     seconds, elapsed = end - start, min(max(now, start), end) - start
-    deltas: list[RunningDelta] = []
-    sums_wh: dict[str, int] = {}
-    all_covered = all_covered_so_far = 0
-    for record, delivery in _deliveries(event, fetch):
-        missing = sum(min(high, elapsed) - low for low, high in gaps(record.window, seconds) if low < elapsed)
-        covered_so_far = elapsed - missing if delivery.covered_seconds else 0
-        energies_wh = _energies_wh(delivery)
-        deltas.append(
+
+    def figures(row: list[int], count: int, is_metered: bool) -> dict[str, Figure | None]:
+        covered, covered_so_far, *energies_wh = row
+        has = _ENERGIES if has_baselines(terms) else ["metered_kwh"] * is_metered
+        return {
+            "data_coverage": share_figure(covered, seconds * count),
+            "elapsed_coverage": share_figure(covered_so_far, elapsed * count) if elapsed else None,
+            **{
+                name: kwh_figure(wh) if name in has else None
+                for name, wh in zip(_ENERGIES, energies_wh, strict=True)
+            },
+        }
+
+    deltas, sums, any_is_metered = [], np.zeros(2 + len(_ENERGIES), object), False
+    for page in collect(event, plan_of(terms), fetch):
+        some = measure(terms, page, LoadChart(seconds))
+        missing = page.window.gaps().seconds(len(some.flags), before=elapsed)
+        some.flags[:, FLAGS.index("missing_data")] = missing > 0
+        coverages = some.covered_seconds, (elapsed - missing) * (some.covered_seconds > 0)
+        measured_wh = some.baseline_wh - some.gap_fill_wh, some.metered_wh - some.gap_fill_wh
+        rows = np.column_stack(
+            [*coverages, some.pledged_wh, *measured_wh, some.delivered_wh, some.shortfall_wh]
+        )
+        deltas += [
             RunningDelta(
-                participant_id=delivery.participant_id,
-                flags=tuple(flag for flag in delivery.flags if missing or flag != MISSING_DATA),
-                data_coverage=share_figure(delivery.covered_seconds, seconds),
-                elapsed_coverage=share_figure(covered_so_far, elapsed) if elapsed else None,
-                **_figures(energies_wh),
+                participant_id=name, flags=tuple(compress(FLAGS, flags)), **figures(row, 1, is_metered)
             )
+            for name, flags, row, is_metered in zip(
+                some.participant_ids,
+                some.flags.tolist(),
+                rows.tolist(),
+                some.is_metered.tolist(),
+                strict=True,
+            )
+        ]
+        sums, any_is_metered = (
+            sums + rows.sum(axis=0, dtype=object),
+            any_is_metered or bool(some.is_metered.any()),
         )
-        all_covered += delivery.covered_seconds
-        all_covered_so_far += covered_so_far
-        for name, energy_wh in energies_wh.items():
-            sums_wh[name] = sums_wh.get(name, 0) + energy_wh
-    if program.kind == "load_following":
-        committed_kwh = None
-    else:
-        committed_kwh, sums_wh = (
-            kwh_figure(term_wh(program.committed_kwh)),
-            dict.fromkeys(_ENERGIES, 0) | sums_wh,
-        )
+    committed_kwh = getattr(terms.program, "committed_kwh", None)
     return RunningTotals(
-        committed_kwh=committed_kwh,
+        committed_kwh=committed_kwh and kwh_figure(term_wh(committed_kwh)),
         elapsed_share=share_figure(elapsed, seconds),
-        data_coverage=share_figure(all_covered, seconds * len(deltas)),
-        elapsed_coverage=share_figure(all_covered_so_far, elapsed * len(deltas)) if elapsed else None,
-        participants=deltas,
-        **_figures(sums_wh),
+        participants=sorted(deltas, key=attrgetter("participant_id")),
+        **figures(sums.tolist(), len(deltas), any_is_metered),
     )
-
-
-def _deliveries(event: Event, fetch: Fetch) -> Iterator[tuple[Record, Delivery]]:
-    header, program = header_of(event), event.opening.program
-    batches = record_batches(event, fetch)
-    if program.kind == "load_following":
-        profiles = Profiles(header, len(program.target_kwh))
-        yield from ((record, profiles.measure(record)[0]) for records in batches for record in records)
-    else:
-        reductions = Reductions(header)
-        for records in batches:
-            yield from zip(records, reductions.measure(records), strict=True)
-
-
-def _energies_wh(delivery: Delivery) -> dict[str, int]:
-    if delivery.metered_wh is None:
-        return {}
-    if delivery.baseline_wh is None:
-        return {"metered_kwh": delivery.metered_wh}
-    fill_wh = delivery.notes.get("gap_fill_wh", 0)
-    measured_wh = delivery.baseline_wh - fill_wh, delivery.metered_wh - fill_wh
-    energies_wh = delivery.pledged_wh or 0, *measured_wh, delivery.delivered_wh, delivery.shortfall_wh
-    return dict(zip(_ENERGIES, energies_wh, strict=True))
-
-
-def _figures(energies_wh: dict[str, int]) -> dict[str, Figure | None]:
-    return {name: kwh_figure(energies_wh[name]) if name in energies_wh else None for name in _ENERGIES}

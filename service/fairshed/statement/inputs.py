@@ -45,7 +45,7 @@ class Statement:
         settlement = outcome.settlement
         answer = Answer(settlement, outcome.overview)
         shown = None if settlement.revision is None else answer
-        entries: Iterable[Entry] = (Entry(payout, explanation, {}) for payout, explanation in outcome.lines)
+        entries: Iterable[Entry] = (Entry(line.payout, line.explanation, {}) for line in outcome.lines)
         if participant_id is not None:
             entries = [entry for entry in entries if entry.payout.participant_id == participant_id]
             if shown and not entries:

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fairshed.messages import minor_digits
-from fairshed.settlement import Overview
-from fairshed.settlement.days import lead_of
+from fairshed.settlement import Overview, hours_before
 from fairshed.statement import figures
 from fairshed.statement.charts import load_plot, payout_plot
 from fairshed.statement.inputs import Statement
@@ -63,7 +62,7 @@ def render(statement: Statement) -> bytes:
 def _facts(statement: Statement, overview: Overview | None, digits: int) -> dict[str, Any]:
     """What the script needs to know of the event as a whole."""
     terms, shown = statement.terms, statement.shown
-    lead = lead_of(terms)
+    lead = hours_before(terms)
     facts: dict[str, Any] = {
         "only": statement.participant_id,
         "currency": terms.currency,

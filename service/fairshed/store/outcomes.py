@@ -3,12 +3,11 @@
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, func, insert, select
 
 from fairshed.messages import Settlement
-from fairshed.settlement import Outcome, Request, Standing
+from fairshed.settlement import Line, Outcome, Request, Standing
 from fairshed.store import leases, outbox, requests
 from fairshed.store.database import Superseded, insert_rows
 from fairshed.store.leases import Lease
@@ -17,13 +16,6 @@ from fairshed.store.tables import frozen_pages, outcomes, payouts
 
 class HistoryIncomplete(Exception):
     """A revision that was read back from Kafka lacks payouts, so no adjustment can be worked out from it."""
-
-
-class PayoutRow(NamedTuple):
-    participant_id: str
-    amount_minor: int
-    message: str
-    explanation: str | None
 
 
 @dataclass(frozen=True)
@@ -35,12 +27,9 @@ class StoredOutcome:
     overview: str | None
 
 
-def rows_of(outcome: Outcome) -> list[PayoutRow]:
+def rows_of(outcome: Outcome) -> list[Line]:
     """Serialises the payouts ahead of the transaction, and makes the last check before money is stored."""
-    rows = [
-        PayoutRow(payout.participant_id, payout.amount_minor, payout.model_dump_json(), explanation or None)
-        for payout, explanation in ((line.payout, line.explanation) for line in outcome.lines)
-    ]
+    rows = list(outcome.lines)
     paid_minor = sum(row.amount_minor for row in rows)
     if paid_minor != (outcome.settlement.total_minor or 0):
         raise ArithmeticError(f"the payouts add up to {paid_minor}, not {outcome.settlement.total_minor}")
@@ -51,7 +40,7 @@ def commit(
     connection: Connection,
     lease: Lease,
     outcome: Outcome,
-    rows: Sequence[PayoutRow],
+    rows: Sequence[Line],
     pages: Iterable[bytes],
     now: float,
 ) -> None:
@@ -105,7 +94,7 @@ def add(
     requests.refresh(connection, settlement.event_id)
 
 
-def add_payouts(connection: Connection, outcome_id: int, rows: Iterable[PayoutRow]) -> None:
+def add_payouts(connection: Connection, outcome_id: int, rows: Iterable[Line]) -> None:
     insert_rows(connection, payouts, ((outcome_id, *row) for row in rows))
 
 
@@ -147,18 +136,18 @@ def standing(connection: Connection, earlier: Sequence[StoredOutcome]) -> Standi
     return None
 
 
-def payout_page(connection: Connection, outcome_id: int, after: str, limit: int) -> list[PayoutRow]:
+def payout_page(connection: Connection, outcome_id: int, after: str, limit: int) -> list[Line]:
     """Payouts in id order, from the first whose participant comes after `after`."""
     rows = connection.execute(
-        select(*[payouts.c[name] for name in PayoutRow._fields])
+        select(*[payouts.c[name] for name in Line._fields])
         .where(payouts.c.outcome_id == outcome_id, payouts.c.participant_id > after)
         .order_by(payouts.c.participant_id)
         .limit(limit)
     )
-    return list(map(PayoutRow._make, rows))
+    return list(map(Line._make, rows))
 
 
-def all_payouts(connection: Connection, outcome_id: int) -> Iterator[PayoutRow]:
+def all_payouts(connection: Connection, outcome_id: int) -> Iterator[Line]:
     after = ""
     while page := payout_page(connection, outcome_id, after, 5000):
         yield from page

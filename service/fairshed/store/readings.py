@@ -5,14 +5,15 @@ lookup visits only the buckets from which a run could reach into its span, and r
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
+from decimal import Decimal
 from functools import lru_cache
 
 from sqlalchemy import ColumnElement, Connection, and_, delete, func, or_, select
 
 from fairshed import limits
 from fairshed.messages import Reading
-from fairshed.settlement import Run, Span, kwh_text
+from fairshed.settlement import Runs, Span
 from fairshed.store.database import chunks, insert_rows
 from fairshed.store.tables import readings
 
@@ -27,7 +28,6 @@ if _LENGTH_CLASSES[-1][1] < limits.MAX_RUN_DAYS * 86400:
 
 
 def row_of(reading: Reading, timestamp_ms: int, partition: int, offset: int) -> Row:
-    """The same values as `Run.of`, without building a `Run`: intake spends its time here."""
     kwh, minutes = reading.kwh, reading.interval_minutes
     bucket, start, end = _place(reading.start, minutes * len(kwh))
     estimated = 1 if reading.quality == "estimated" else 0  # sqlite3 is slow to bind a bool
@@ -37,7 +37,7 @@ def row_of(reading: Reading, timestamp_ms: int, partition: int, offset: int) -> 
         start,
         end,
         minutes * 60,
-        kwh_text(kwh),
+        ",".join(["" if value is None else str(value) for value in kwh]),
         reading.version,
         estimated,
         timestamp_ms,
@@ -65,11 +65,11 @@ class Lookup:
         self._connection = connection
         self._occupied: dict[int, bool] = {}
 
-    def __call__(self, meter_ids: Sequence[str], spans: Sequence[Span]) -> Iterator[Run]:
+    def __call__(self, meter_ids: Sequence[str], spans: Sequence[Span]) -> Iterator[Runs]:
         buckets = sorted(filter(self._is_occupied, {b for span in spans for b in _buckets_reaching(span)}))
         if not buckets:
             return
-        column = readings.c
+        column, places = readings.c, {meter_id: place for place, meter_id in enumerate(meter_ids)}
         query = (
             select(column.meter_id, column.starts_at, column.interval_seconds)
             .add_columns(column.kwh, column.version, column.estimated)
@@ -77,7 +77,10 @@ class Lookup:
             .order_by(column.record_timestamp_ms, column.record_partition, column.record_offset)
         )
         for some in chunks(meter_ids, _METERS_PER_QUERY):
-            yield from map(Run._make, self._connection.execute(query.where(column.meter_id.in_(some))).all())
+            found = [
+                _reading(*row) for row in self._connection.execute(query.where(column.meter_id.in_(some)))
+            ]
+            yield Runs.of(found, places)
 
     def _is_occupied(self, bucket: int) -> bool:
         # Most fleets use one length class, so this spares most index probes.
@@ -85,6 +88,17 @@ class Lookup:
             first = select(func.min(readings.c.bucket)).where(readings.c.bucket >= bucket)
             self._occupied[bucket] = self._connection.scalar(first) == bucket
         return self._occupied[bucket]
+
+
+def _reading(meter_id: str, start: int, seconds: int, kwh: str, version: int, estimated: bool) -> Reading:
+    return Reading.model_construct(
+        meter_id=meter_id,
+        start=datetime.fromtimestamp(start, UTC),
+        interval_minutes=seconds // 60,
+        kwh=tuple(Decimal(text) if text else None for text in kwh.split(",")),
+        version=version,
+        quality="estimated" if estimated else "actual",
+    )
 
 
 def delete_oldest_bucket(connection: Connection, before: int) -> int:

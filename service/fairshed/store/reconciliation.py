@@ -10,10 +10,10 @@ from uuid import uuid4
 from sqlalchemy import Connection, delete, select, update
 
 from fairshed.messages import Payout, Settlement
+from fairshed.settlement import Line
 from fairshed.store import offsets, outcomes, requests
 from fairshed.store.events import lock_event
 from fairshed.store.offsets import Positions
-from fairshed.store.outcomes import PayoutRow
 from fairshed.store.tables import events, outbox, payouts, service
 from fairshed.store.tables import outcomes as outcome_rows
 
@@ -62,11 +62,11 @@ def adopted_revisions(connection: Connection) -> dict[Revision, int]:
 
 
 def adopt_payouts(connection: Connection, messages: Iterable[str], adopted: Mapping[Revision, int]) -> None:
-    by_outcome: dict[int, dict[str, PayoutRow]] = {}
+    by_outcome: dict[int, dict[str, Line]] = {}
     for message in messages:
         payout = Payout.model_validate_json(message)
         if (outcome_id := adopted.get((payout.event_id, payout.revision))) is not None:
-            row = PayoutRow(payout.participant_id, payout.amount_minor, message, None)
+            row = Line(payout.participant_id, payout.amount_minor, message, None)
             by_outcome.setdefault(outcome_id, {}).setdefault(payout.participant_id, row)
     for outcome_id, rows in by_outcome.items():
         known = set(

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, tzinfo
 
-from fairshed.settlement.inputs import Span
+from fairshed.settlement.event import Span
 
 Period = tuple[Span, ...]
 """Spans that are read one after the other, as if they were one. Only a clock change makes more than one."""

@@ -1,0 +1,27 @@
+"""The load that a participant would have had without the event. Each method is a file."""
+
+from typing import Protocol
+
+from fairshed.messages import Baseline
+from fairshed.settlement.baselines import highest_days, meter_before, provided
+from fairshed.settlement.baselines.method import BaselineLoad, Needs
+from fairshed.settlement.explanations import Notes
+from fairshed.settlement.metering.pages import Page
+
+
+class Method(Protocol):
+    def needs(self, terms: Baseline, on_business_day: bool) -> Needs:
+        """What must be read beside the event's window."""
+
+    def baseline(self, terms: Baseline, page: Page, notes: Notes) -> BaselineLoad:
+        """The baselines of a page of participants. Says in `notes` how they came about."""
+
+
+METHODS: dict[str, Method] = {
+    "10-in-10": highest_days,
+    "high-5-of-10": highest_days,
+    "high-4-of-5": highest_days,
+    "x-of-y": highest_days,
+    "meter-before": meter_before,
+    "provided": provided,
+}

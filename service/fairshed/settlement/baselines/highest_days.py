@@ -1,0 +1,24 @@
+"""`10-in-10`, `high-5-of-10`, `high-4-of-5` and `x-of-y`: the mean of the highest of the latest days."""
+
+from fairshed.messages import Baseline
+from fairshed.settlement.baselines.mean_of_days import mean_of_days, needs_days
+from fairshed.settlement.baselines.method import BaselineLoad, Needs
+from fairshed.settlement.explanations import Notes
+from fairshed.settlement.metering.pages import DayRule, Page
+
+_RULES = {  # on a business day, and on another
+    "10-in-10": (DayRule(10, 10, 5), DayRule(4, 4, 4)),
+    "high-5-of-10": (DayRule(5, 10, 5), DayRule(3, 5, 3)),
+    "high-4-of-5": (DayRule(4, 5, 4), DayRule(2, 3, 2)),
+}
+
+
+def needs(terms: Baseline, on_business_day: bool) -> Needs:
+    if terms.keep and terms.of:
+        return needs_days(terms, DayRule(terms.keep, terms.of, terms.keep))
+    return needs_days(terms, _RULES[terms.method][not on_business_day])
+
+
+def baseline(terms: Baseline, page: Page, notes: Notes) -> BaselineLoad:
+    ranks = page.past_windows.by_day_wh(len(page.days)).ranks(among=page.eligible)
+    return mean_of_days(terms, page, ranks < page.day_rule.keep, notes)

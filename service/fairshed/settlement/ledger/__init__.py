@@ -1,0 +1,1 @@
+"""From a game to whole minor units, and from those to the messages of a revision."""

@@ -1,0 +1,165 @@
+"""The winning readings of many participants over the same hours, and the exact energy in any part of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from math import lcm
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fairshed.settlement.exact import Bools, Fractions, Ints, times, with_room
+from fairshed.settlement.metering.stretches import Stretches, overlaps, ranges
+
+
+class Gaps(NamedTuple):
+    """Time for which a participant's load is not known, ascending."""
+
+    row: Ints
+    start: Ints
+    end: Ints
+
+    def seconds(self, rows: int, before: int | None = None) -> Ints:
+        start, end = (np.clip(time, 0, before) for time in (self.start, self.end))
+        return np.bincount(self.row, end - start, rows).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Values:
+    digits: Ints  # kWh × 10**places
+    places: int
+
+    @cached_property
+    def sums(self) -> Ints:
+        """Of the digits before each place."""
+        return np.cumulative_sum(with_room(self.digits, len(self.digits)), include_initial=True)
+
+    def at(self, places: int) -> Ints:
+        return self.digits if places == self.places else times(self.digits, 10 ** (places - self.places))
+
+    def shortest(self) -> "Values":
+        digits, places = self.digits, self.places
+        while places and not ((digits[:100] % 10).any() or (digits % 10).any()):
+            digits, places = digits // 10, places - 1
+        return Values(digits, places)
+
+
+@dataclass(frozen=True)
+class Load:
+    """A row for each participant. Times are seconds from the start of the hours, so that all days line up."""
+
+    seconds: int
+    meter_counts: Ints  # of each row; `Stretches.meter` counts through them all
+    stretches: Stretches
+    values: Values
+
+    @classmethod
+    def in_steps(cls, seconds: int, step_counts: Ints, energies_wh: Ints) -> Self:
+        """Each row's energies, if it has any, in equal steps."""
+        rows = np.flatnonzero(step_counts)
+        parts, zero = step_counts[rows], np.zeros_like(rows)
+        end, first = zero + seconds, np.cumsum(parts) - parts
+        stretches = Stretches(rows, zero, zero, end, zero, end, parts, zero > 0, first)
+        return cls(seconds, np.ones_like(step_counts), stretches, Values(energies_wh, 3))
+
+    @classmethod
+    def of_all(cls, loads: Sequence[Self]) -> Self:
+        """Loads of the same rows, on other meters or days."""
+        places = max(load.values.places for load in loads)
+        firsts = np.cumsum([0, *(len(load.values.digits) for load in loads[:-1])])
+        tables = [
+            one.stretches._replace(first=one.stretches.first + at)
+            for one, at in zip(loads, firsts, strict=True)
+        ]
+        values = Values(np.concatenate([load.values.at(places) for load in loads]), places)
+        return replace(loads[0], stretches=Stretches.of_all(tables), values=values)
+
+    @cached_property
+    def row(self) -> Ints:
+        """Of each stretch."""
+        return np.repeat(np.arange(len(self.meter_counts)), self.meter_counts)[self.stretches.meter]
+
+    def compact(self) -> Self:
+        """Only the values that count, with no trace of how they were cut into messages or spelt."""
+        some = self.stretches
+        skipped = (some.start - some.origin) // some.interval
+        some = some._replace(origin=some.origin + skipped * some.interval)
+        length = some.length
+        values = Values(self.values.digits[ranges(some.first + skipped, length)], self.values.places)
+        stretches = some._replace(first=np.cumsum(length) - length).joined()
+        return replace(self, stretches=stretches, values=values.shortest())
+
+    def only(self, wanted: Bools) -> Self:
+        """The rows that a mask names; or, if it has a column for each day, those days of each row."""
+        kept = wanted[self.row] if wanted.ndim == 1 else wanted[self.row, self.stretches.day]
+        return self if kept.all() else replace(self, stretches=self.stretches.take(kept))
+
+    def during(self, gaps: Gaps) -> Self:
+        some = self.only(np.bincount(gaps.row, minlength=len(self.meter_counts)) > 0)
+        own, theirs = some.row * self.seconds, gaps.row * self.seconds
+        spans = own + some.stretches.start, own + some.stretches.end, theirs + gaps.start, theirs + gaps.end
+        index, gap = overlaps(*spans)
+        return replace(self, stretches=some.stretches.cut(index, gaps.start[gap], gaps.end[gap]))
+
+    def is_complete(self, days: int = 1) -> Bools:
+        """For each row and day, whether all its meters have data throughout."""
+        seconds = self._grouped(self.stretches.end - self.stretches.start, self.row, self.stretches.day, days)
+        return np.asarray(seconds == self.meter_counts[:, None] * self.seconds)
+
+    def is_estimated(self) -> Bools:
+        return np.bincount(self.row[self.stretches.estimated], minlength=len(self.meter_counts)) > 0
+
+    def gaps(self) -> Gaps:
+        """The time for which any of a row's meters lacks data. For a load of one day."""
+        lacks = ~self.is_complete()[:, 0]
+        rows, some, width = np.flatnonzero(lacks), self.only(lacks), self.seconds + 1
+        own, meters, one = some.row * width, self.meter_counts[rows], np.ones_like(some.row)
+        edges = (
+            rows * width,
+            rows * width + self.seconds,
+            own + some.stretches.start,
+            own + some.stretches.end,
+        )
+        instants, place = np.unique(np.concatenate(edges), return_inverse=True)
+        silent_meters = np.bincount(place, np.concatenate([meters, -meters, -one, one])).cumsum()
+        gap = np.flatnonzero(silent_meters)
+        return Gaps(instants[gap] // width, instants[gap] % width, instants[gap + 1] % width)
+
+    @cached_property
+    def total_wh(self) -> Fractions:
+        energy = self._energy_wh(self.stretches, self.row, np.zeros_like(self.row), 1)
+        return Fractions(energy.numerator[:, 0], energy.denominator)
+
+    def by_day_wh(self, days: int) -> Fractions:
+        return self._energy_wh(self.stretches, self.row, self.stretches.day, days)
+
+    def by_step_wh(self, steps: int) -> Fractions:
+        # In units of 1 / steps of a second, every edge is a whole number.
+        start, end, origin, interval = (column * steps for column in self.stretches[2:6])
+        finer = self.stretches._replace(start=start, end=end, origin=origin, interval=interval)
+        edges = np.arange(steps + 1) * self.seconds
+        index, step = overlaps(start, end, edges[:-1], edges[1:])
+        return self._energy_wh(finer.cut(index, edges[step], edges[step + 1]), self.row[index], step, steps)
+
+    def _energy_wh(self, some: Stretches, row: Ints, column: Ints, columns: int) -> Fractions:
+        low, low_part = np.divmod((some.start - some.origin) * some.parts, some.interval)
+        high, high_part = np.divmod((some.end - some.origin) * some.parts, some.interval)
+        low, high, digits, sums = low + some.first, high + some.first, self.values.digits, self.values.sums
+        energy = Fractions.of(self._grouped(sums[high] - sums[low], row, column, columns))
+        # An interval that an edge falls into counts in proportion.
+        if (cut := np.flatnonzero(low_part | high_part)).size:
+            intervals, which = np.unique(some.interval[cut], return_inverse=True)
+            common = lcm(*intervals.tolist())
+            shares = times(digits.take(high[cut], mode="clip"), high_part[cut]) - times(
+                digits[low[cut]], low_part[cut]
+            )
+            shares = times(shares, (with_room(common) // intervals)[which])
+            energy += Fractions(self._grouped(shares, row[cut], column[cut], columns), with_room(common))
+        return energy * Fraction(1000, 10**self.values.places)
+
+    def _grouped(self, numbers: Ints, row: Ints, column: Ints, columns: int) -> Ints:
+        numbers = with_room(numbers, len(numbers))
+        sums = np.zeros(len(self.meter_counts) * columns, numbers.dtype)
+        np.add.at(sums, row * columns + column, numbers)
+        return sums.reshape(len(self.meter_counts), columns)

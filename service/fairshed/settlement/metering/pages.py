@@ -1,0 +1,55 @@
+"""What an event asks of metering, and what it gets."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from fairshed.settlement.event import Span
+from fairshed.settlement.exact import Bools, Ints
+from fairshed.settlement.metering.clock import Period
+from fairshed.settlement.metering.loads import Load
+
+
+class DayRule(NamedTuple):
+    """Of the `of` latest eligible days, a baseline uses `keep`. Fewer than `at_least` make no baseline."""
+
+    keep: int
+    of: int
+    at_least: int
+
+
+class PastDay(NamedTuple):
+    """A day that is eligible unless a participant lacks its data or had another event on it."""
+
+    name: str  # the ISO date on which its window starts
+    dates: frozenset[date]  # more than one where the window crosses midnight
+    window: Period
+    before: Period
+
+
+class Plan(NamedTuple):
+    """The hours that an event consults."""
+
+    window: Span
+    before: Span | None = None  # the adjustment hours, or `meter-before`'s hour
+    day_rule: DayRule = DayRule(0, 0, 0)
+    days: Sequence[PastDay] = ()  # latest first
+
+
+class Page(NamedTuple):
+    """The terms and readings of some participants, a row each."""
+
+    participant_ids: list[str]
+    meter_ids: list[str]  # row after row
+    day_rule: DayRule
+    days: list[str]  # the past days that anyone consulted, latest first; each mask has a column for each
+    pledged_wh: Ints
+    max_delay_steps: Ints
+    eligible: Bools
+    incomplete: Bools  # passed over for a gap
+    other_event: Bools  # passed over for another event
+    given: Load  # the provided baseline or profile
+    window: Load
+    before: Load
+    past_windows: Load  # on the eligible days
+    past_before: Load

@@ -1,0 +1,78 @@
+"""The frozen inputs of a revision. Every later release must read them.
+
+The first page is two lines of JSON under zlib: an envelope, and the terms as an `open` without participants.
+The envelope names the format of the other pages. Holidays and clock changes are already applied in those, so
+a new calendar or zone table changes no stored settlement.
+"""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from zstandard import ZstdError
+
+from fairshed.messages import Open
+from fairshed.messages.canonical import terms_json
+from fairshed.settlement.metering.pages import Page
+from fairshed.settlement.snapshots import format_1, format_2
+
+
+class UnreadablePages(ValueError):
+    """Frozen inputs are damaged, incomplete, or from a newer release."""
+
+
+class Header(NamedTuple):
+    terms: Open
+    roster_size: int
+    participant_count: int | None  # the size that the close or resettle expects
+
+
+def write(header: Header, pages: Iterable[Page]) -> Iterator[bytes]:
+    envelope = {"format": 2, "roster_size": header.roster_size, "participant_count": header.participant_count}
+    yield zlib.compress(f"{json.dumps(envelope)}\n{terms_json(header.terms)}\n".encode())
+    yield from map(format_2.encode, pages)
+
+
+class Snapshot:
+    """Goes through frozen inputs once, a page at a time."""
+
+    def __init__(self, stored: Iterable[bytes]) -> None:
+        self._stored = iter(stored)
+        try:
+            first_line, _, terms = zlib.decompress(next(self._stored, b"")).partition(b"\n")
+            self._envelope = envelope = json.loads(first_line)
+            self.format: int = envelope["format"]
+        except (zlib.error, ValueError, TypeError) as error:
+            raise UnreadablePages(f"the frozen inputs lack their first page: {error}") from None
+        if self.format > 2:
+            raise UnreadablePages(f"the frozen inputs have format {self.format}, from a newer release")
+        opening = Open.model_validate(json.loads(terms))
+        self.header = Header(opening, envelope["roster_size"], envelope["participant_count"])
+        self._hash = hashlib.sha256(terms)
+        self.pages = self._read()
+
+    def digest(self) -> str:
+        """Of the terms and all the pages, however they are compressed."""
+        for _ in self.pages:
+            pass
+        return f"sha256:{self._hash.hexdigest()}"
+
+    def _read(self) -> Iterator[Page]:
+        ids: list[str] = []
+        for stored in self._stored:
+            try:
+                if self.format == 1:
+                    content = zlib.decompress(stored)
+                    page = format_1.decode(content, self.header.terms, self._envelope["day_rule"])
+                else:
+                    content, page = format_2.decode(stored)
+            except (zlib.error, ZstdError) as error:
+                raise UnreadablePages(f"a page of the frozen inputs is damaged: {error}") from None
+            self._hash.update(content)
+            ids += page.participant_ids
+            yield page
+        if not len(ids) == len(set(ids)) == self.header.roster_size:
+            found = f"{len(set(ids))} of {self.header.roster_size} participants, in {len(ids)} rows"
+            raise UnreadablePages(f"the frozen inputs hold {found}")

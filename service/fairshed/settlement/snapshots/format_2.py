@@ -1,0 +1,65 @@
+"""A `Page` as a MessagePack array of its fields, under zstd.
+
+An array is its type, its shape and its little-endian bytes, in the narrowest type that holds it. Past 64
+bits, it is a list of decimal strings. A load is its seconds, its places, and then such arrays.
+"""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+import zstandard
+
+from fairshed.settlement.exact import Ints, largest
+from fairshed.settlement.metering.loads import Load, Values
+from fairshed.settlement.metering.pages import DayRule, Page
+from fairshed.settlement.metering.stretches import Stretches
+
+_Packed = tuple[str, tuple[int, ...], bytes | list[str]]
+
+
+def encode(page: Page) -> bytes:
+    loads = [
+        [
+            one.seconds,
+            one.values.places,
+            *map(_packed, (one.values.digits, one.meter_counts, *one.stretches[:-1])),
+        ]
+        for one in page[9:]
+    ]
+    content = msgspec.msgpack.encode([*page[:4], list(map(_packed, page[4:9])), loads])
+    return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(content)
+
+
+def decode(stored: bytes) -> tuple[bytes, Page]:
+    """What the digest covers, and the page."""
+    content = zstandard.decompress(stored)
+    ids, meter_ids, rule, days, arrays, loads = msgspec.msgpack.decode(content)
+    return content, Page._make(
+        [ids, meter_ids, DayRule(*rule), days, *map(_array, arrays), *map(_load, loads)]
+    )
+
+
+def _load(fields: list[Any]) -> Load:
+    seconds, places, *arrays = fields
+    digits, meter_counts, *columns = map(_array, arrays)
+    stretches = Stretches._make([*columns, None])
+    length = stretches.length
+    return Load(
+        seconds, meter_counts, stretches._replace(first=np.cumsum(length) - length), Values(digits, places)
+    )
+
+
+def _packed(array: Ints) -> _Packed:
+    kind = (
+        array.dtype if array.dtype == np.bool_ else np.min_scalar_type(-largest(array) - 1).newbyteorder("<")
+    )
+    return kind.str, array.shape, list(map(str, array)) if kind.hasobject else array.astype(kind).tobytes()
+
+
+def _array(packed: _Packed) -> Ints:
+    kind, shape, content = packed
+    if isinstance(content, list):
+        return np.array(list(map(int, content)), object)
+    array = np.frombuffer(content, kind).reshape(shape)
+    return array if array.dtype == np.bool_ else array.astype(np.int64)
