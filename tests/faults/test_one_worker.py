@@ -64,7 +64,7 @@ def test_what_came_while_the_disk_failed_is_paid_once_it_works(broker, topics, s
         send(broker, topics.events, [opening(), close()])
         failures = [f'fairshed_retries_total{{part="{part}"}}' for part in ("readings", "events")]
         worker.wait_for(lambda: all(map(worker.metrics().get, failures)), "both intakes to fail")
-        assert database.execute("SELECT count(*) FROM readings").fetchone() == (0,)
+        assert database.execute("SELECT count(*) FROM reading_blocks").fetchone() == (0,)
     resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     assert [answer["status"] for answer in ask(close(), 1)] == ["settled"]
     payouts = read_json(broker, topics.payouts, len(PAID_MINOR))

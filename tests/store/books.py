@@ -6,16 +6,22 @@ from itertools import count
 
 from sqlalchemy import select
 
+from fairshed.broker.columns import RecordColumns
 from fairshed.store import events, leases, lifecycle, offsets, outcomes, tables
 from fairshed.store.database import Database
 from fairshed.store.migrations import migrate
 from fairshed.store.offsets import Record
+from fairshed.store.readings import blocks
 from fairshed.worker import job
 from fairshed.worker.readings import ingest, validate
 
 READINGS = ("meter-readings", 0)
 WAIT_SECONDS = 100
 LEASE_SECONDS = 30
+
+
+def columns_of(records):
+    return RecordColumns(READINGS[0], *([record[field] for record in records] for field in range(1, 6)))
 
 
 class Books:
@@ -58,9 +64,9 @@ class Books:
 
     def ingest(self, records, before, after):
         """Returns how many readings were stored, and the refused records."""
-        batch = validate(records)
+        batch = validate(columns_of(records))
         self.write(ingest, batch, before, after)
-        return len(batch.rows), batch.refused
+        return batch.reading_count, batch.refused
 
     def lease(self):
         """Leases the first due event behind a barrier that has been reached."""
@@ -91,6 +97,14 @@ class Books:
 
     def state(self, event_id="e1"):
         return self.read(events.find, event_id).state
+
+    def readings(self):
+        """(meter, start, end) of every stored reading."""
+        found = []
+        for row in self.rows("reading_blocks"):
+            meter_ids, heads, _ = blocks.decode(row.content).rows()
+            found += zip([meter_ids[one] for one in heads.meter], heads.start, heads.end, strict=True)
+        return found
 
     def rows(self, table):
         return self.read(lambda connection: connection.execute(select(getattr(tables, table))).all())

@@ -85,12 +85,12 @@ def test_a_database_serves_one_topic_prefix(books):
 
 
 def test_a_snapshot_does_not_see_what_is_written_meanwhile(books):
-    count = select(func.count()).select_from(tables.readings)
+    count = select(func.count()).select_from(tables.reading_blocks)
     with books.database.read() as connection:
         assert connection.scalar(count) == 0
         books.meter(*talmud.readings())
         assert connection.scalar(count) == 0
-    assert len(books.rows("readings")) == 3
+    assert len(books.readings()) == 3
 
 
 def test_a_stalled_write_loses_its_locks_and_counts_as_an_outage(postgres_url):

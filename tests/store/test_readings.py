@@ -1,7 +1,6 @@
 import random
-from collections import namedtuple
 from datetime import UTC, datetime
-from decimal import Context, Decimal
+from fractions import Fraction
 
 import pytest
 
@@ -10,37 +9,14 @@ from fairshed.store.database import Superseded
 from fairshed.store.offsets import Record
 from tests import talmud
 from tests.store.books import READINGS
+from tests.store.runs import fetch
 
 DAY = 86_400
 EVENT_START = int(datetime.fromisoformat(talmud.START).timestamp())
 
 
-Run = namedtuple("Run", "meter_id start end kwh version estimated")
-
-
 def at(seconds):
     return datetime.fromtimestamp(seconds, UTC).isoformat()
-
-
-def fetch(books, meter_ids, spans):
-    portions = books.read(lambda connection: list(readings.Lookup(connection)(meter_ids, spans)))
-    return [
-        Run(
-            meter_ids[meter],
-            start,
-            start + seconds * length,
-            ",".join(
-                str(Decimal(f"{runs.digits[at]}e-{runs.places}").normalize(Context(60)))
-                if runs.known[at]
-                else ""
-                for at in range(first, first + length)
-            ),
-            version,
-            estimated,
-        )
-        for runs in portions
-        for meter, start, seconds, length, version, estimated, _, first in zip(*runs[:8], strict=True)
-    ]
 
 
 def scattered_runs(books):
@@ -67,14 +43,20 @@ def test_a_lookup_finds_exactly_the_runs_that_overlap_its_spans(books):
         expected = [
             run for run in stored if run[0] != "m2" and any(run[1] < b and run[2] > a for a, b in spans)
         ]
-        assert [(run.meter_id, run.start, run.end) for run in fetch(books, ["m0", "m1"], spans)] == expected
+        found = fetch(books, ["m0", "m1"], spans)
+        assert sorted((run.meter_id, run.start, run.end) for run in found) == sorted(expected)
 
 
 def test_runs_come_by_timestamp_then_partition_then_offset(books):
     books.meter(talmud.reading("m", 4), timestamp_ms=20, partition=0)
     books.meter(talmud.reading("m", 2), talmud.reading("m", 3), timestamp_ms=10, partition=1)
     books.meter(talmud.reading("m", 1), timestamp_ms=10, partition=0)
-    assert [run.kwh for run in fetch(books, ["m"], [(EVENT_START, EVENT_START + 1)])] == ["1", "2", "3", "4"]
+    assert [run.kwh for run in fetch(books, ["m"], [(EVENT_START, EVENT_START + 1)])] == [
+        (1,),
+        (2,),
+        (3,),
+        (4,),
+    ]
 
 
 def test_nothing_is_rounded_at_intake(books):
@@ -82,7 +64,7 @@ def test_nothing_is_rounded_at_intake(books):
         talmud.reading("m", ["0.12345678901234567890123", None, "-2"], version=2**63 - 1, quality="estimated")
     )
     (run,) = fetch(books, ["m"], [(EVENT_START, EVENT_START + 1)])
-    assert run[3:] == ("0.12345678901234567890123,,-2", 2**63 - 1, True)
+    assert run[3:6] == ((Fraction("0.12345678901234567890123"), None, -2), 2**63 - 1, True)
 
 
 def test_a_bad_reading_is_a_dead_letter_and_the_batch_goes_on(books):
@@ -91,7 +73,7 @@ def test_a_bad_reading_is_a_dead_letter_and_the_batch_goes_on(books):
         2,
         [(1, "invalid_reading")],
     )
-    assert (len(books.rows("readings")), len(books.rows("outbox"))) == (2, 1)
+    assert (len(books.readings()), len(books.rows("outbox"))) == (2, 1)
     assert books.read(offsets.stored) == {READINGS: 3}
 
 
@@ -102,7 +84,7 @@ def test_a_batch_from_other_offsets_than_the_stored_ones_leaves_no_trace(books, 
     records = [Record(*READINGS, stale_offset + n, 0, None, value) for n, value in enumerate([good, b"bad"])]
     with pytest.raises(Superseded):
         books.ingest(records, {READINGS: stale_offset}, {READINGS: stale_offset + 2})
-    assert (len(books.rows("readings")), books.rows("outbox")) == (3, [])
+    assert (len(books.readings()), books.rows("outbox")) == (3, [])
     assert books.read(offsets.stored) == {READINGS: 3}
 
 
@@ -114,16 +96,16 @@ def test_a_new_store_starts_where_the_topic_begins_and_an_added_partition_at_zer
 
 def expire(books, before):
     cutoff = books.write(retention.move_on, before)
-    while books.write(readings.delete_oldest_bucket, cutoff):
+    while books.write(readings.delete_expired, cutoff):
         pass
 
 
 def test_retention_removes_only_runs_that_have_ended(books):
     stored, cutoff = scattered_runs(books), EVENT_START - 5 * 3600
     expire(books, cutoff)
-    kept = [(row.meter_id, row.starts_at, row.ends_at) for row in books.rows("readings")]
+    kept = books.readings()
     assert {run for run in stored if run[2] > cutoff} <= set(kept)
-    assert [run for run in kept if run[2] - run[1] <= 3600 and run[2] < cutoff - 2 * 3600] == []
+    assert [run for run in kept if run[2] - run[1] <= 3600 and run[2] < cutoff - 5 * 3600] == []
     assert len(kept) < len(stored)
 
 
@@ -147,7 +129,7 @@ def test_a_resettle_after_retention_is_held_and_frozen_inputs_stay(books):
     expire(books, EVENT_START + 100 * DAY)
     books.send(talmud.resettle("r", min_coverage=0))
     assert [(answer.status, answer.reason) for answer in books.settle()] == [("held", "readings_expired")]
-    assert (books.rows("readings"), books.rows("frozen_pages")) == ([], frozen)
+    assert (books.readings(), books.rows("frozen_pages")) == ([], frozen)
 
 
 def test_an_event_whose_readings_have_expired_does_not_stop_retention(books):

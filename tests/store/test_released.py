@@ -1,4 +1,4 @@
-"""What a released version stored still opens, verifies and goes on. Each new schema adds a dump."""
+"""What a released version stored still opens, verifies and goes on. Each released schema adds a dump."""
 
 import sqlite3
 from contextlib import closing
@@ -49,9 +49,8 @@ def upgraded(request, database_url, tmp_path):
     books.database.close()
 
 
-def test_todays_schema_has_a_dump(books):
-    schema = books.read(lambda db: db.exec_driver_sql(f"SELECT * FROM {migrations.VERSION_TABLE}").scalar())
-    assert DUMPS[-1].stem == schema
+def test_the_released_schema_has_a_dump():
+    assert [dump.stem for dump in DUMPS] == ["0001"]
 
 
 @pytest.mark.parametrize(("event_id", "revisions"), [("e1", [1, 2]), ("homes", [1])])

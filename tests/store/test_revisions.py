@@ -238,7 +238,7 @@ def test_verify_recomputes_each_revision_from_its_frozen_inputs_alone(settled):
     settled.settle()
     settled.send(cancel())
     settled.settle()
-    settled.write(lambda connection: connection.execute(delete(tables.readings)))
+    settled.write(lambda connection: connection.execute(delete(tables.reading_blocks)))
     assert problems(settled) == {1: [], 2: [], 3: []}
 
 

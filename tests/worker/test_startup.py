@@ -97,4 +97,4 @@ def test_a_worker_removes_readings_past_their_retention(start_worker, tmp_path):
     books = Books(f"sqlite:///{tmp_path / 'fairshed.db'}")
     books.meter(talmud.reading("old", 1, start=days_ago(61)), talmud.reading("new", 1, start=days_ago(59)))
     start_worker(readings_retention_days=60).wait_log("Retention removed 1 ")
-    assert [row.meter_id for row in books.rows("readings")] == ["new"]
+    assert [meter_id for meter_id, _, _ in books.readings()] == ["new"]

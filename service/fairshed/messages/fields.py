@@ -84,7 +84,7 @@ def _at_most_one(number: Decimal) -> Decimal:
     return number
 
 
-def _read_instant(value: object) -> datetime:
+def read_instant(value: object) -> datetime:
     if isinstance(value, str) and len(value) <= _LONGEST_TIME_CHARACTERS:
         return _parse_instant(value)
     if not isinstance(value, datetime):
@@ -133,7 +133,7 @@ SchemaVersion = Annotated[Literal[1], PlainValidator(_read_schema_version, json_
 
 Instant = Annotated[
     datetime,
-    PlainValidator(_read_instant, json_schema_input_type=datetime),
+    PlainValidator(read_instant, json_schema_input_type=datetime),
     PlainSerializer(datetime.isoformat, when_used="json"),
 ]
 Day = Annotated[

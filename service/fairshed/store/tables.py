@@ -58,22 +58,19 @@ losses = Table(
     Column("accepted_at", Double),
 )
 
-# No primary key: the offsets already keep a record from being stored twice, and one index is faster than two.
-readings = Table(
-    "readings",
+# Many readings to a row: see `store/readings`.
+reading_blocks = Table(
+    "reading_blocks",
     metadata,
+    Column("id", Serial, primary_key=True),
     Column("bucket", Integer, nullable=False),
-    Column("meter_id", Id, nullable=False),
+    Column("shard", Integer, nullable=False),
     Column("starts_at", BigInteger, nullable=False),
     Column("ends_at", BigInteger, nullable=False),
-    Column("interval_seconds", Integer, nullable=False),
-    Column("kwh", Text, nullable=False),
-    Column("version", BigInteger, nullable=False),
-    Column("estimated", Boolean, nullable=False),
-    Column("record_timestamp_ms", BigInteger, nullable=False),
-    Column("record_partition", Integer, nullable=False),
-    Column("record_offset", BigInteger, nullable=False),
-    Index("readings_by_time", "bucket", "meter_id"),
+    Column("reading_count", Integer, nullable=False),
+    Column("weight", Integer, nullable=False),
+    Column("content", LargeBinary, nullable=False),  # last, so that SQLite reads the others without it
+    Index("reading_blocks_by_place", "bucket", "shard"),
 )
 
 events = Table(

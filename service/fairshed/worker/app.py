@@ -13,6 +13,7 @@ from fairshed.store import leases
 from fairshed.worker import retention
 from fairshed.worker.context import Context
 from fairshed.worker.events import EventsIntake
+from fairshed.worker.merging import Merger
 from fairshed.worker.publisher import Publisher
 from fairshed.worker.readings import ReadingsIntake
 from fairshed.worker.settings import Settings
@@ -50,9 +51,11 @@ class Part(faust.Service):
 
 def build(context: Context, data_folder: Path) -> list[Part]:
     settings = context.settings
-    events, settler = EventsIntake(context), Settler(context)
+    events, settler, merger = EventsIntake(context), Settler(context), Merger(context)
     parts = [
-        Part(context, "readings", ReadingsIntake(context).run),
+        Part(context, "readings", ReadingsIntake(context, merger).run),
+        Part(context, "readings", merger.run),
+        Part(context, "readings", merger.sweep),
         Part(context, "events", events.run),
         Part(context, "events", partial(_run_agent, context, events, data_folder)),
         Part(context, "settler", settler.run, then=settler.stop),

@@ -19,7 +19,7 @@ from fairshed.broker.cluster import connect
 from fairshed.broker.settings import SettingsError
 from fairshed.store import offsets, ownership
 from fairshed.store.database import Database, is_outage
-from fairshed.store.migrations import migrate
+from fairshed.store.migrations import migration_steps
 from fairshed.worker import http
 from fairshed.worker.app import build
 from fairshed.worker.context import Context, describe
@@ -75,7 +75,11 @@ async def _serve(settings: Settings) -> None:
 
 
 async def _prepare_database(context: Context) -> None:
-    await asyncio.to_thread(migrate, context.database)
+    steps = migration_steps(context.database)
+    while await asyncio.to_thread(
+        next, steps, None
+    ):  # one at a time, so that a signal can end a long migration
+        pass
     await context.write(ownership.bind_to_topics, context.settings.topic_prefix)
 
 

@@ -3,58 +3,67 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable
-from itertools import chain
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+import numpy as np
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
 from sqlalchemy import Connection
 
 from fairshed.broker import clients
 from fairshed.broker.cluster import connect
-from fairshed.broker.replay import poll
-from fairshed.messages import Refusal, parse_reading
+from fairshed.broker.columns import RecordColumns, poll_columns
+from fairshed.messages.reading_columns import parse_readings
 from fairshed.store import offsets, outbox, readings
 from fairshed.store.database import Superseded
-from fairshed.store.offsets import Positions
+from fairshed.store.offsets import Positions, Record
 from fairshed.store.outbox import Refused
 from fairshed.worker.context import Context
 from fairshed.worker.gaps import record_gaps
+from fairshed.worker.merging import Merger
 
 log = logging.getLogger(__name__)
 
-_BATCH_RECORDS = 10_000
+_BATCH_RECORDS = 50_000
 _POLL_MS = 200
 _CHECK_SECONDS = 1
 
 
 class Batch(NamedTuple):
-    rows: list[readings.Row]
+    blocks: list[readings.Packed]
     refused: list[Refused]
 
+    @property
+    def reading_count(self) -> int:
+        return sum(block.reading_count for block in self.blocks)
 
-def validate(records: Iterable[ConsumerRecord]) -> Batch:
-    rows, refused = [], []
-    for record in records:
-        try:
-            reading = parse_reading(record.value)
-            rows.append(readings.row_of(reading, record.timestamp, record.partition, record.offset))
-        except Refusal as refusal:
-            refused.append(Refused(record, refusal))
-    return Batch(rows, refused)
+
+def validate(records: RecordColumns) -> Batch:
+    if not records.values:
+        return Batch([], [])
+    parts, refusals = parse_readings(records.values)
+    origins = [np.array(one, np.int64) for one in (records.timestamps, records.partitions, records.offsets)]
+    fields = records.partitions, records.offsets, records.timestamps, records.keys, records.values
+    return Batch(
+        list(readings.pack([readings.Rows.of(part, *origins) for part in parts])),
+        [
+            Refused(Record._make([records.topic, *(field[place] for field in fields)]), refusal)
+            for place, refusal in refusals.items()
+        ],
+    )
 
 
 def ingest(connection: Connection, batch: Batch, before: Positions, after: Positions) -> None:
     """One transaction stores readings, dead letters and offsets, or nothing."""
-    readings.add(connection, batch.rows)
+    readings.add(connection, batch.blocks)
     outbox.add_dead_letters(connection, batch.refused, time.time())
     offsets.advance(connection, before, after)  # last, so that its row locks are held briefly
 
 
 class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, merger: Merger) -> None:
         self._context = context
+        self._merger = merger
         self._cursor: dict[TopicPartition, int] | None = None  # None: the consumer must seek first
         self._assignments = 0
 
@@ -102,13 +111,13 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
         storing = asyncio.create_task(asyncio.sleep(0))
         try:
             while self._cursor is cursor:
-                polled = await poll(consumer, _POLL_MS, _BATCH_RECORDS)
+                polled = await poll_columns(consumer, self._context.topics.readings, _POLL_MS, _BATCH_RECORDS)
                 if self._cursor is not cursor or consumer.assignment() != cursor.keys():
                     return
                 # The position, unlike the last record's offset, also passes transaction markers.
                 positions = {partition: await consumer.position(partition) for partition in cursor}
                 # The database works on one batch while the next is fetched and validated.
-                batch = await asyncio.to_thread(validate, chain.from_iterable(polled.values()))
+                batch = await asyncio.to_thread(validate, polled)
                 await storing
                 if time.monotonic() - checked_at > _CHECK_SECONDS:
                     await self._require_stored(cursor)
@@ -135,7 +144,8 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _store(self, batch: Batch, before: Positions, after: Positions) -> None:
         context = self._context
         await context.write(ingest, batch, before, after)
-        context.metrics.readings.inc(len(batch.rows))
+        context.metrics.readings.inc(batch.reading_count)
+        self._merger.note_written(block.bucket for block in batch.blocks)
         context.note_refused(batch.refused)
         context.settler_bell.ring()
 

@@ -10,7 +10,7 @@ from fairshed.worker.context import Context
 log = logging.getLogger(__name__)
 
 _EVERY_SECONDS = 3600
-_PAUSE_SECONDS = 0.2  # between buckets, so that intake gets SQLite's write lock
+_PAUSE_SECONDS = 0.2  # between deletions, so that intake gets SQLite's write lock
 
 
 async def run(context: Context, days: int) -> None:
@@ -19,7 +19,7 @@ async def run(context: Context, days: int) -> None:
         await context.events_caught_up.wait()
         cutoff = await context.write(retention.move_on, retention.oldest_wanted(time.time(), days))
         deleted = 0
-        while count := await context.write(readings.delete_oldest_bucket, cutoff):
+        while count := await context.write(readings.delete_expired, cutoff):
             deleted += count
             await asyncio.sleep(_PAUSE_SECONDS)
         log.info("Retention removed %d reading messages", deleted)

@@ -1,0 +1,80 @@
+"""Finds the blocks that a settlement needs, and reads them in portions."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+
+from fairshed.settlement.metering.runs import Runs
+from fairshed.store.database import chunks
+from fairshed.store.readings import layout, table
+from fairshed.store.readings.layout import depth_of
+from fairshed.store.readings.portion import Portion
+from fairshed.store.readings.rows import Integers
+from fairshed.store.readings.table import Entry, column
+
+_PORTION_WEIGHT = 4 * 2**20
+_SHARDS_PER_QUERY = 5000
+
+
+class Lookup:
+    """The `Fetch` of a settlement, over one snapshot."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._last_shards: dict[int, int | None] = {}
+
+    def __call__(self, meter_ids: Sequence[str], spans: Sequence[tuple[int, int]]) -> Iterator[Runs]:
+        starts, ends = [start for start, _ in spans], [end for _, end in spans]
+
+        def spans_of(entry: Entry) -> Sequence[tuple[int, int]]:
+            return spans[bisect_right(ends, entry.starts_at) : bisect_left(starts, entry.ends_at)]
+
+        orders = layout.orders_of(meter_ids)
+        needed = sorted(
+            filter(spans_of, self._entries(orders, spans)), key=lambda one: (one.starts_at, one.id)
+        )
+        for places, entries in _portions(np.arange(len(orders)), orders, needed, 1):
+            portion = Portion(meter_ids, places)
+            blocks = table.read(self._connection, [entry.id for entry in entries])
+            for entry, block in zip(entries, blocks, strict=True):
+                portion.take_from(block, spans_of(entry))
+            yield from portion.runs()
+
+    def _entries(self, orders: Integers, spans: Sequence[tuple[int, int]]) -> Iterator[Entry]:
+        reaching = {bucket for span in spans for bucket in layout.buckets_reaching(*span)}
+        depths = {bucket: depth_of(shard) for bucket in reaching if (shard := self._last_shard(bucket))}
+        if not depths:
+            return
+        shards = [layout.shard_of(orders, depth) for depth in range(max(depths.values()) + 1)]
+        for some in chunks(np.flatnonzero(np.bincount(np.concatenate(shards))).tolist(), _SHARDS_PER_QUERY):
+            yield from table.entries(self._connection, column.bucket.in_(depths), column.shard.in_(some))
+
+    def _last_shard(self, bucket: int) -> int | None:
+        """It tells whether a bucket is in use, and how deep its shards go."""
+        if bucket not in self._last_shards:
+            last = select(func.max(column.shard)).where(column.bucket == bucket)
+            self._last_shards[bucket] = self._connection.scalar(last)
+        return self._last_shards[bucket]
+
+
+def _portions(
+    places: Integers, orders: Integers, entries: list[Entry], shard: int
+) -> Iterator[tuple[Integers, list[Entry]]]:
+    """Halves a shard until its part of the blocks is light enough. Yields meters' places and blocks."""
+    if not (len(places) and entries):
+        return
+    depth = depth_of(shard)
+    weight = sum(entry.weight >> max(0, depth - depth_of(entry.shard)) for entry in entries)
+    if weight <= _PORTION_WEIGHT or depth == layout.DEEPEST:
+        yield places, entries
+        return
+    halves = layout.shard_of(orders[places], depth + 1)
+    for half in (2 * shard, 2 * shard + 1):
+        touching = [
+            entry
+            for entry in entries
+            if depth_of(entry.shard) <= depth or entry.shard >> (depth_of(entry.shard) - depth - 1) == half
+        ]
+        yield from _portions(places[halves == half], orders, touching, half)
