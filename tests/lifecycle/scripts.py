@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from fairshed.lifecycle.history import Answer, pending, state_name
 from fairshed.lifecycle.journal import Journal
-from fairshed.lifecycle.machine import CANCEL, CLOSE, Verdict, decide
+from fairshed.lifecycle.machine import CANCEL, CLOSE, Verdict, decide, request_of
 from fairshed.messages import Refusal, event_from
 from tests.talmud import METERED_KWH, cancel, close, enroll, opening, participant, reading, resettle
 
@@ -80,9 +80,11 @@ class Model:
         for _ in range(most if self.journal else 0):
             journal = self.journal
             waiting = pending(journal.requests.keys(), journal.answers)
-            sent_at = {entry.message: entry.sent_at for entry in journal.log if hasattr(entry, "message")}
+            sent_at = {
+                request_of(entry.message): entry.sent_at for entry in journal.log if hasattr(entry, "message")
+            }
             if waiting:
-                turn = min(waiting, key=lambda one: (one != CLOSE, sent_at[journal.requests[one]]))
+                turn = min(waiting, key=lambda one: (one != CLOSE, sent_at[one]))
                 self.answered.append(self._settle(turn))
                 journal.answers.append(self.answered[-1].answer)
 

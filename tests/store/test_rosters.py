@@ -2,7 +2,7 @@ import msgspec
 from sqlalchemy import event as sql_event
 
 from fairshed.messages import Participant, event_from
-from fairshed.store import events
+from fairshed.store import events, neighbours
 from fairshed.store.members import Member
 from tests.talmud import cancel, opening, participant
 
@@ -17,7 +17,7 @@ def day(number, *names, **terms):
 
 def others(connection, fields):
     terms = event_from(fields)
-    found = events.others(connection, terms, events.roster(connection, terms.event_id))
+    found = neighbours.others(connection, terms, events.roster(connection, terms.event_id))
     return {(other.start // 86400 - 20634): set(other.participant_ids) for other in found}  # by day of July
 
 
@@ -31,7 +31,7 @@ def test_a_member_is_the_participant_that_was_enrolled(books):
     listed = [
         participant("a", pledged_kwh="1e2", baseline_kwh="-0.001" + "0" * 30),
         participant(ODD, meter_ids=["m", ODD], baseline_kwh=[1, "2.5"], max_delay_steps=3, profile_kwh=[0]),
-        {"participant_id": "bare", "pledged_kwh": 0},
+        {"participant_id": "bare", "pledged_kwh": 0, "max_kw": 7.2},
     ]
     assert books.send(opening(participants=listed)) == []
     members = {one.participant_id: one for one in books.read(events.roster, "e1")}
@@ -48,6 +48,13 @@ def test_other_events_of_any_size_name_the_participants_that_they_share(books):
     books.send(own, day(1, *shared[1]), day(2, *shared[2]), day(3, "b", "c"), day(4, "a", ODD, *crowd))
     books.send(day(5, "c"), day(6, *crowd), day(7), day(8, "a"), cancel("july-8"), day(30, "a"))
     assert books.read(others, own) == shared
+
+
+def test_another_event_names_the_meters_that_it_shares_under_any_participant(books):
+    own, tenant = day(20, "a", "b"), participant("tenant", meter_ids=["b", "x"])
+    books.send(own, day(1) | {"participants": [tenant]})
+    (other,) = books.read(neighbours.others, event_from(own), books.read(events.roster, "july-20"))
+    assert (other.participant_ids, other.meter_ids) == (set(), {"b"})
 
 
 def test_more_events_nearby_take_no_more_queries(books):

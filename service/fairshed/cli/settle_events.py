@@ -32,9 +32,8 @@ class FileEvent:
     def outcomes(self, events: Iterable["FileEvent"], settle: Callable[[Event], Result]) -> Iterator[Outcome]:
         """The answer to each request in turn."""
         others = [
-            OtherEvent(*settlement.window_of(other.journal.opening), other.journal.participants.keys())
-            for other in events
-            if other is not self and not other.is_cancelled
+            OtherEvent(*settlement.window_of(one.opening), one.participants.keys(), one.meter_owners.keys())
+            for one in (other.journal for other in events if other is not self and not other.is_cancelled)
         ]
         journal, paid = Journal(self.journal.opening), None
         for message in self._in_turn():

@@ -1,5 +1,6 @@
 """Which requests wait for an answer, and what each one is answered from."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Sequence, Set
 from itertools import takewhile
 from typing import NamedTuple, TypeVar
@@ -57,8 +58,9 @@ class History(NamedTuple):
         latecomers = self._joined_after(own[0]) if own else set()
         if latecomers and count == len(roster) - len(latecomers):
             roster = [one for one in roster if one.participant_id not in latecomers]
+        checks = dict(ChainMap(*(dict(one.checks) for one in reversed(resettles)), dict(self.opening.checks)))
         return Event(
-            opening=self.opening,
+            opening=self.opening.model_copy(update={"checks": checks}),
             participants=roster,
             min_coverage=_latest(self.opening.min_coverage, (one.min_coverage for one in resettles)),
             estimator=_latest(self.opening.estimator, (one.estimator for one in resettles)),

@@ -1,6 +1,7 @@
 """The models of the five topics' messages, and the one way to parse them."""
 
 from fairshed.messages.canonical import same_open, same_participant, terms_json
+from fairshed.messages.checks import Action, CheckName
 from fairshed.messages.currencies import minor_digits
 from fairshed.messages.events import Cancel, Close, Enroll, EventMessage, Open, Resettle
 from fairshed.messages.outputs import DeadLetter, Payout, Settlement
@@ -19,8 +20,10 @@ from fairshed.messages.terms import (
 from fairshed.messages.topics import Topics
 
 __all__ = [
+    "Action",
     "Baseline",
     "Cancel",
+    "CheckName",
     "Close",
     "DeadLetter",
     "Enroll",

@@ -11,7 +11,9 @@ from fairshed.messages.terms import Participant
 
 def terms_json(opening: Open) -> str:
     """The terms without the roster."""
-    terms = opening.model_dump(exclude={"participants"})
+    # Those that say nothing are left out, so that the terms of an earlier release keep their spelling.
+    unused = {name for name in ("checks",) if not getattr(opening, name)}
+    terms = opening.model_dump(exclude={"participants", *unused})
     terms["start"], terms["end"] = _local(opening.start, opening), _local(opening.end, opening)
     baseline = terms["baseline"]
     baseline["adjustment"] = baseline["adjustment"] or "none"

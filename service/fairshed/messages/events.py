@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, model_validator
 
 from fairshed import limits
+from fairshed.messages.checks import Checks
 from fairshed.messages.currencies import check_currency
 from fairshed.messages.fields import Count, Id, Instant, SchemaVersion, Share, on_arrival
 from fairshed.messages.terms import Baseline, Estimator, Participant, Program, Terms
@@ -43,6 +44,7 @@ class Open(_EventMessage):
     baseline: Baseline = Baseline()
     estimator: Estimator = Estimator()
     min_coverage: Share = Decimal("0.8")
+    checks: Checks = Field({}, description="An action for each check that is not to have its default.")
     participants: tuple[Participant, ...] = ()
 
     @property
@@ -84,6 +86,7 @@ class Resettle(_EventMessage):
     request_id: Id
     min_coverage: Share | None = Field(None, description="Replaces the event's from now on.")
     estimator: Estimator | None = Field(None, description="Replaces the event's from now on.")
+    checks: Checks = Field({}, description="Replaces the entries that it names, from now on.")
     participant_count: RosterSize | None = Field(None, description="A roster of another size is held.")
 
 

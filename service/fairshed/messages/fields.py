@@ -66,6 +66,12 @@ def _whole_wh(kwh: Decimal) -> Decimal:
     return kwh
 
 
+def _whole_w(kw: Decimal) -> Decimal:
+    if kw != kw.quantize(_WH):
+        raise ValueError("is finer than 1 W (0.001 kW)")
+    return kw
+
+
 def _not_negative(number: Decimal) -> Decimal:
     if number < 0:
         raise ValueError("must not be negative")
@@ -154,6 +160,7 @@ Share = Annotated[NotNegative, AfterValidator(_at_most_one)]
 
 Kwh = Annotated[Exact, AfterValidator(_whole_wh)]
 NotNegativeKwh = Annotated[Kwh, AfterValidator(_not_negative)]
+PositiveKw = Annotated[Positive, AfterValidator(_whole_w)]
 PositiveKwh = Annotated[Kwh, AfterValidator(_positive)]
 
 # A figure in an output. It travels as a JSON number, which keeps up to 15 digits unchanged.

@@ -17,11 +17,12 @@ READING: TypeAdapter[Reading] = TypeAdapter(Reading)
 EVENT: TypeAdapter[EventMessage] = TypeAdapter(Annotated[EventMessage, Field(discriminator="type")])
 
 _BRANCH_NAMES = {ONE, LIST, "open", "enroll", "close", "resettle", "cancel"}
-_BRANCH_NAMES |= {"reserve", "tiered", "load_following"}
+_BRANCH_NAMES |= {"reserve", "tiered", "load_following", "[key]"}
 _PROBLEMS_SHOWN = 3
 _PLAIN_WORDS = {
     "extra_forbidden": "is not a known field",
     "missing": "is missing",
+    "dict_type": "must be a JSON object",
     "model_type": "must be a JSON object",
     "tuple_type": "must be a list",
 }

@@ -17,6 +17,7 @@ from fairshed.messages.fields import (
     NotNegative,
     NotNegativeKwh,
     Positive,
+    PositiveKw,
     PositiveKwh,
     Share,
     on_arrival,
@@ -123,7 +124,9 @@ class Baseline(Terms):
 class Estimator(Terms):
     """How the Shapley values are computed."""
 
-    method: Literal["adaptive", "exact", "auto", "sigmoid", "equal", "random"] = "adaptive"
+    method: Literal["adaptive", "exact", "auto", "sigmoid", "equal", "random"] | None = Field(
+        "adaptive", description="null is auto for up to 22 participants, and adaptive for more."
+    )
     samples: Count = Field(5000, ge=1, le=limits.MAX_SAMPLES, description="Per participant.")
     target_std_error: Positive | None = Field(None, description="In currency units.")
     gamma: Share = Field(Decimal("0.2"), description="The share of samples spent exploring.")
@@ -150,6 +153,7 @@ class Participant(Terms):
     baseline_kwh: Annotated[Annotated[Kwh, Tag(ONE)] | Annotated[Steps, Tag(LIST)], _BY_SHAPE] | None = None
     max_delay_steps: Count = Field(0, ge=0, le=limits.MAX_STEPS)
     profile_kwh: Steps | None = None
+    max_kw: PositiveKw | None = Field(None, description="The most that it can draw or export.")
 
     @property
     def meters(self) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ class OtherEvent(NamedTuple):
     start: int
     end: int
     participant_ids: Set[str]
+    meter_ids: Set[str] = frozenset()  # like the participants, at least those that the two events share
 
 
 class Event(NamedTuple):
@@ -27,6 +28,7 @@ class Event(NamedTuple):
     estimator: Estimator
     participant_count: int | None = None
     other_events: Sequence[OtherEvent] = ()
+    opened_before_checks: bool = False  # it keeps the rounding of release 0.1.0, and its checks only flag
 
 
 def window_of(opening: Open) -> Span:

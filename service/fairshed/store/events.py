@@ -1,26 +1,22 @@
 """Events and their rosters."""
 
-import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from sqlalchemy import ColumnElement, Connection, Table, Text, case, func, insert, literal, select, update
-from sqlalchemy.dialects.postgresql import JSON
+from sqlalchemy import Connection, Table, insert, select, update
 
 from fairshed.lifecycle.roster import Roster
 from fairshed.messages import Open, Participant
-from fairshed.settlement import OtherEvent, needed_span
+from fairshed.settlement import needed_span
 from fairshed.store.database import insert_rows, lock
 from fairshed.store.members import members_of
+from fairshed.store.probes import by_index, each
 from fairshed.store.tables import events, meters, openings, participants
 
 STATES = ("open", "closing", "settled", "held", "cancelled")
 
 _ROWS_PER_FETCH = 10_000
-_ROWS_PER_PROBE = 8  # looking up one id costs about as much as reading this many in a row
-_DAY_SECONDS = 86400
 
 
 @dataclass(frozen=True)
@@ -77,7 +73,7 @@ def enroll(connection: Connection, event_id: str, newcomers: Sequence[Participan
 
 def roster(connection: Connection, event_id: str) -> Sequence[Participant]:
     query = select(participants.c.terms).where(participants.c.event_id == event_id)
-    with _by_index(connection):
+    with by_index(connection):
         pages = connection.scalars(query.execution_options(yield_per=_ROWS_PER_FETCH)).partitions()
         return cast(Sequence[Participant], [member for page in pages for member in members_of(page)])
 
@@ -98,63 +94,12 @@ def enrolled(connection: Connection, event_id: str, ids: Sequence[str]) -> dict[
     return {name: Participant.model_validate_json(terms) for name, terms in found.items()}
 
 
-def others(connection: Connection, terms: Open, members: Sequence[Participant]) -> list[OtherEvent]:
-    """The uncancelled events whose days may be missing from this event's baselines."""
-    start, end = needed_span(terms)
-    nearby = (
-        select(events.c.starts_at, events.c.ends_at)
-        .where(events.c.event_id != terms.event_id, ~events.c.cancelled)
-        # An event takes its whole day, also where its hours lie outside the span.
-        .where(events.c.starts_at < end + 2 * _DAY_SECONDS, events.c.ends_at > start - 2 * _DAY_SECONDS)
-    )
-    if not connection.scalar(select(nearby.exists())):
-        return []
-    own = frozenset(one.participant_id for one in members)
-    listed, theirs = participants.c.participant_id, participants.c.event_id == events.c.event_id
-    own_id = _each(connection, list(own))
-    probe = select(listed).where(theirs, listed == own_id).correlate_except(participants).scalar_subquery()
-    # As one text for each event, which no id can break, since none holds a line break.
-    all_theirs = select(func.aggregate_strings(listed, "\n")).where(theirs)
-    only_own = select(func.aggregate_strings(own_id, "\n")).where(probe.is_not(None))
-    is_small = events.c.roster_size <= _ROWS_PER_PROBE * len(own)
-    ids = case((is_small, all_theirs.scalar_subquery()), else_=only_own.scalar_subquery())
-    found, last_text, shared = [], None, frozenset[str]()
-    with _by_index(connection):
-        query = nearby.add_columns(ids).order_by(events.c.roster_size).execution_options(yield_per=1)
-        for starts_at, ends_at, text in connection.execute(query):
-            if text != last_text:  # a portfolio's events mostly list the same homes
-                absent = own.difference((text or "").split("\n"))
-                last_text, shared = text, own - absent if absent else own
-            if shared:
-                found.append(OtherEvent(starts_at, ends_at, shared))
-    return found
-
-
 def _look_up(connection: Connection, table: Table, event_id: str, ids: Sequence[str]) -> dict[str, str]:
     """`table` has an event's id, another id and a value."""
     if not ids:
         return {}
     event, key, value = table.columns
-    wanted = _each(connection, ids)
+    wanted = each(connection, ids)
     probe = select(value).where(event == event_id, key == wanted).correlate_except(table).scalar_subquery()
-    with _by_index(connection):
+    with by_index(connection):
         return dict(connection.execute(select(wanted, probe).where(probe.is_not(None))).all())
-
-
-def _each(connection: Connection, ids: Sequence[str]) -> ColumnElement[str]:
-    """A row for each id. A subquery on it takes one step into an index, whatever the planner believes."""
-    text = literal(json.dumps(ids, ensure_ascii=False), Text)
-    is_sqlite = connection.dialect.name == "sqlite"
-    rows = func.json_each(text) if is_sqlite else func.json_array_elements_text(text.cast(JSON))
-    return rows.table_valued("value").c.value
-
-
-@contextmanager
-def _by_index(connection: Connection) -> Iterator[None]:
-    """PostgreSQL plans by the average roster as it last counted it, and one may be a million times that."""
-    is_postgresql = connection.dialect.name == "postgresql"
-    if is_postgresql:
-        connection.exec_driver_sql("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
-    yield
-    if is_postgresql:
-        connection.exec_driver_sql("SET LOCAL enable_seqscan TO DEFAULT; SET LOCAL jit TO DEFAULT")

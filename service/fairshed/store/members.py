@@ -7,8 +7,8 @@ from functools import lru_cache
 import msgspec
 
 
-class _Pledge(Decimal):
-    """A type that msgspec leaves to the hook, so that equal pledges share one object."""
+class _Shared(Decimal):
+    """A type that msgspec leaves to the hook, so that equal values share one object."""
 
 
 class Member(msgspec.Struct, frozen=True, gc=False, forbid_unknown_fields=True):
@@ -16,10 +16,11 @@ class Member(msgspec.Struct, frozen=True, gc=False, forbid_unknown_fields=True):
 
     participant_id: str
     meter_ids: tuple[str, ...] | None = None
-    pledged_kwh: _Pledge | None = None
+    pledged_kwh: _Shared | None = None
     baseline_kwh: Decimal | tuple[Decimal, ...] | None = None
     max_delay_steps: int = 0
     profile_kwh: tuple[Decimal, ...] | None = None
+    max_kw: _Shared | None = None
 
     @property
     def meters(self) -> tuple[str, ...]:
@@ -27,11 +28,11 @@ class Member(msgspec.Struct, frozen=True, gc=False, forbid_unknown_fields=True):
 
 
 @lru_cache(maxsize=2**15)
-def _pledge(_: type, text: str) -> _Pledge:
-    return _Pledge(text)
+def _shared(_: type, text: str) -> _Shared:
+    return _Shared(text)
 
 
-_DECODER = msgspec.json.Decoder(Member, dec_hook=_pledge)
+_DECODER = msgspec.json.Decoder(Member, dec_hook=_shared)
 
 
 def members_of(terms: Iterable[str]) -> list[Member]:

@@ -12,7 +12,7 @@ from fairshed.lifecycle.history import Answer, Asked, History, Joined, pending, 
 from fairshed.lifecycle.machine import CANCEL, CLOSE, RequestMessage, request_of
 from fairshed.messages import Close, Enroll, EventMessage, Open, Participant
 from fairshed.settlement import Event, Request
-from fairshed.store import events, offsets
+from fairshed.store import events, neighbours, offsets
 from fairshed.store.offsets import Positions
 from fairshed.store.tables import events as event_rows
 from fairshed.store.tables import outcomes, requests
@@ -114,7 +114,7 @@ def event_for(connection: Connection, terms: Open, request: RequestMessage | Non
     return History(terms, log, _answers(connection, terms.event_id)).event_for(
         request_of(request) if request else None,
         events.roster(connection, terms.event_id),
-        partial(events.others, connection),
+        partial(neighbours.others, connection),
     )
 
 

@@ -78,7 +78,7 @@ def _estimate(terms: Open, valuation: Valuation, units_per_value: Fraction) -> E
     try:
         return estimate(
             valuation.game,
-            options.method,
+            options.method or "adaptive",
             options.samples,
             seed,
             target_std_error=target,

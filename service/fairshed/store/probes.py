@@ -1,0 +1,28 @@
+"""Looks up many ids in one query, at a cost that does not grow with the table."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from sqlalchemy import Connection, Text, func, literal
+from sqlalchemy.dialects.postgresql import JSON
+from sqlalchemy.sql.elements import KeyedColumnElement
+
+
+def each(connection: Connection, ids: Sequence[str]) -> KeyedColumnElement[str]:
+    """A row for each id. A subquery on it takes one step into an index, whatever the planner believes."""
+    text = literal(json.dumps(ids, ensure_ascii=False), Text)
+    is_sqlite = connection.dialect.name == "sqlite"
+    rows = func.json_each(text) if is_sqlite else func.json_array_elements_text(text.cast(JSON))
+    return rows.table_valued("value").c.value
+
+
+@contextmanager
+def by_index(connection: Connection) -> Iterator[None]:
+    """PostgreSQL plans by the average roster as it last counted it, and one may be a million times that."""
+    is_postgresql = connection.dialect.name == "postgresql"
+    if is_postgresql:
+        connection.exec_driver_sql("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
+    yield
+    if is_postgresql:
+        connection.exec_driver_sql("SET LOCAL enable_seqscan TO DEFAULT; SET LOCAL jit TO DEFAULT")
