@@ -40,9 +40,8 @@ def compare(release, cases, folder):
         for event_id, kinds in case.kinds.items():
             found += differences(case, event_id, released[event_id], working[event_id])
             reached.update(_reached(kinds, released[event_id]))
-    unexplained = [each for each in found if not any(known.explains(each) for known in CORRECTIONS)]
     payout_count = sum("payout_id" in each for messages in released.values() for each in messages)
-    return Comparison(unexplained, reached, payout_count)
+    return Comparison(found, reached, payout_count)
 
 
 def write(cases, folder):
@@ -67,8 +66,12 @@ def answers(version, files):
 
 
 def differences(case, event_id, released, working):
-    """Only in fields that the release printed: new ones may appear."""
-    released, working = _by_place(released), _by_place(working)
+    """Only in fields that the release printed, since new ones may appear, and without the corrections."""
+    found = _all_differences(case, event_id, _by_place(released), _by_place(working))
+    return [each for each in found if not any(known.explains(each) for known in CORRECTIONS)]
+
+
+def _all_differences(case, event_id, released, working):
     if list(released) != list(working):
         places = ({"messages": list(each)} for each in (released, working))
         yield Difference(case, event_id, "all answers", "messages", *places)

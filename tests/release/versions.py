@@ -33,10 +33,10 @@ class Version(NamedTuple):
     def fairshed(self, *arguments, **settings):
         return self._run([*FAIRSHED, *map(str, arguments)], settings)
 
-    def python(self, *arguments):
+    def python(self, *arguments, **settings):
         """What it prints."""
-        done = self._run([sys.executable, *map(str, arguments)], {})
-        assert done.returncode == 0, done.stderr
+        done = self._run([sys.executable, *map(str, arguments)], settings)
+        assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
     def _run(self, argv, settings):
