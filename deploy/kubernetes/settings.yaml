@@ -5,6 +5,7 @@ metadata:
   labels: {app.kubernetes.io/name: fairshed}
 data:
   FAIRSHED_BROKER: kafka.example.com:9092
+  FAIRSHED_TOPIC_REPLICAS: "3"
   FAIRSHED_DATABASE_URL_FILE: /etc/fairshed/database-url
   FAIRSHED_HTTP_TOKEN_FILE: /etc/fairshed/http-token
   FAIRSHED_LOG_FORMAT: json

@@ -58,6 +58,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The worker at {{ $labels.instance }} cannot read its database."
+      - alert: FairshedKafkaInDoubt
+        expr: sum by (job, reason) (increase(fairshed_broker_doubts_total[2m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Kafka gives no answer that can be trusted ({{ $labels.reason }}). Payouts wait."
       - alert: FairshedRetrying
         expr: sum by (job, part) (increase(fairshed_retries_total[5m])) > 0
         for: 15m

@@ -123,6 +123,20 @@ tests:
             exp_annotations:
               summary: The worker at a cannot read its database.
 
+  - name: a change of leaders is no alarm, a lasting doubt is
+    interval: 1m
+    input_series:
+      - {series: 'fairshed_broker_doubts_total{job="fairshed", reason="no_leader"}', values: 0 4x14}
+      - {series: 'fairshed_broker_doubts_total{job="fairshed", reason="unconfirmed"}', values: 0x4 10+10x10}
+    alert_rule_test:
+      - {alertname: FairshedKafkaInDoubt, eval_time: 7m, exp_alerts: []}
+      - alertname: FairshedKafkaInDoubt
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: fairshed, reason: unconfirmed}
+            exp_annotations:
+              summary: Kafka gives no answer that can be trusted (unconfirmed). Payouts wait.
+
   - name: one burst of retries is no alarm, a steady run is
     interval: 1m
     input_series:

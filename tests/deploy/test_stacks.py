@@ -79,6 +79,7 @@ def test_the_pods_settings_are_the_workers_and_its_probes_use_its_port(settings_
         {name: value.replace(mounts["secrets"], str(tmp_path)) for name, value in variables.items()}
     )
 
+    assert settings.topic_replicas == 3
     assert container["ports"] == [{"name": "http", "containerPort": settings.http_port}]
     assert container["livenessProbe"]["httpGet"] == {"path": "/healthz", "port": "http"}
     assert container["readinessProbe"]["httpGet"] == {"path": "/readyz", "port": "http"}

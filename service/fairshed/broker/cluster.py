@@ -1,72 +1,95 @@
-"""Questions to the cluster: which topics and partitions there are, and where they begin and end."""
+"""Questions to the cluster: which topics and partitions there are, and where they begin and end.
+
+An answer is never older than its question. Where that cannot be shown, `NoFreshAnswer` says why.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
+from functools import partial
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import IncompatibleBrokerVersion, KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.conn import collect_hosts
+from aiokafka.consumer.fetcher import READ_COMMITTED, READ_UNCOMMITTED, OffsetResetStrategy
+from aiokafka.errors import IncompatibleBrokerVersion, TopicAlreadyExistsError, for_code
+from aiokafka.protocol.offset import OffsetRequest
 
 from fairshed.broker import clients
+from fairshed.broker.connections import Connections
+from fairshed.broker.groups import Group
+from fairshed.broker.protocol import Address
 from fairshed.broker.settings import BrokerSettings, SettingsError
+from fairshed.broker.survey import Survey, require_success
 
 Offsets = dict[tuple[str, int], int]
 
-_NEW_TOPIC_SECONDS = 20
+_NEW_TOPIC_SECONDS = 20  # a new topic takes a moment to get its leaders
+_AS_A_CONSUMER = -1  # a replica would be told of records that are not yet acknowledged
+_FIRST, _END = OffsetResetStrategy.EARLIEST, OffsetResetStrategy.LATEST
 
 
 class Cluster:
-    def __init__(self, settings: BrokerSettings, admin: AIOKafkaAdminClient, probe: AIOKafkaConsumer) -> None:
+    def __init__(self, settings: BrokerSettings, connections: Connections) -> None:
         self._settings = settings
-        self._admin = admin
-        self._probe = probe
+        self._connections = connections
+
+    def group(self, name: str) -> Group:
+        return Group(self._connections, name)
 
     async def ensure_topics(self, names: Sequence[str]) -> None:
-        missing = sorted(set(names) - set(await self._admin.list_topics()))
+        view = (await self._connections.survey(names)).view
+        missing = sorted(name for name in names if view.topics[name].error_code)
         if missing and not self._settings.create_topics:
             raise SettingsError(
                 f"FAIRSHED_CREATE_TOPICS is off, and these topics are missing: {', '.join(missing)}"
             )
         if missing:
-            response = await self._admin.create_topics([self._new_topic(name) for name in missing])
+            async with clients.admin(self._settings) as admin:
+                response = await admin.create_topics([self._new_topic(name) for name in missing])
             for name, code, *text in response.topic_errors:
                 if code not in (0, TopicAlreadyExistsError.errno):
                     raise for_code(code)(f"cannot create the topic {name}: {' '.join(filter(None, text))}")
-        async with asyncio.timeout(_NEW_TOPIC_SECONDS):
-            while True:  # a new topic takes a moment to get its leaders
-                try:
-                    await self.high_watermarks(names)
-                    return
-                except KafkaError as error:
-                    if not error.retriable:
-                        raise
-                    await asyncio.sleep(0.1)
+        ends = partial(self._offsets, names, _END, READ_UNCOMMITTED)
+        await self._connections.insist(names, ends, _NEW_TOPIC_SECONDS)
 
     async def high_watermarks(self, topics: Sequence[str]) -> Offsets:
         """Past every acknowledged record, also those of transactions that are still open."""
-        return dict(await self._probe.end_offsets(await self._partitions(topics)))
+        return await self._connections.insist(topics, partial(self._offsets, topics, _END, READ_UNCOMMITTED))
+
+    async def stable_ends(self, topics: Sequence[str]) -> Offsets:
+        """These stop short of an open transaction."""
+        return await self._connections.insist(topics, partial(self._offsets, topics, _END, READ_COMMITTED))
 
     async def beginnings(self, topics: Sequence[str]) -> Offsets:
-        return dict(await self._probe.beginning_offsets(await self._partitions(topics)))
+        return await self._connections.insist(
+            topics, partial(self._offsets, topics, _FIRST, READ_UNCOMMITTED)
+        )
 
-    async def committed_note(self, group: str, partition: TopicPartition) -> str | None:
-        """The metadata of a group's committed offset."""
-        committed = await self._admin.list_consumer_group_offsets(group, partitions=[partition])
-        if partition not in committed:  # aiokafka drops the error of a coordinator that is still loading
-            raise KafkaError(f"the coordinator of {group} gave no answer")
-        return committed[partition].metadata or None
+    async def topic_ids(self, topics: Sequence[str]) -> dict[str, str]:
+        """A topic that is deleted and created again gets another. Empty where the brokers have none."""
 
-    async def has_committed(self, group: str) -> bool:
-        """Whether Kafka remembers any offset of a group."""
-        return bool(await self._admin.list_consumer_group_offsets(group))
+        async def ask(survey: Survey) -> dict[str, str]:
+            return {name: topic_id for name in topics if (topic_id := survey.topic(name).id)}
+
+        return await self._connections.insist(topics, ask)
+
+    async def unreplicated(self, topics: Sequence[str]) -> list[str]:
+        """Those with a partition on one broker alone, although the cluster has more."""
+        view = (await self._connections.survey(topics)).view
+        return sorted(
+            name
+            for name in topics
+            if len(view.brokers) > 1
+            and any(len(one.nodes) == 1 for one in view.topics[name].partitions.values())
+        )
 
     async def compacted(self, topics: Sequence[str]) -> list[str]:
         """Those that keep only each key's last record, as far as the broker will tell this client."""
         wanted = [ConfigResource(ConfigResourceType.TOPIC, name, {"cleanup.policy": None}) for name in topics]
         try:
-            responses = await self._admin.describe_configs(wanted)
+            async with clients.admin(self._settings) as admin:
+                responses = await admin.describe_configs(wanted)
         except IncompatibleBrokerVersion:
             return []
         return sorted(
@@ -76,14 +99,24 @@ class Cluster:
             if any(key == "cleanup.policy" and "compact" in (value or "") for key, value, *_ in entries)
         )
 
-    async def _partitions(self, topics: Sequence[str]) -> list[TopicPartition]:
-        """Asked anew each time: a cached list would miss a partition that was just added."""
-        partitions = []
-        for topic in await self._admin.describe_topics(list(topics)):
-            if topic["error_code"]:
-                raise for_code(topic["error_code"])(topic["topic"])
-            partitions += [TopicPartition(topic["topic"], one["partition"]) for one in topic["partitions"]]
-        return partitions
+    async def _offsets(self, topics: Sequence[str], which: int, isolation: int, survey: Survey) -> Offsets:
+        led: dict[Address, dict[str, list[tuple[int, int]]]] = {}
+        for topic in topics:
+            for number, leader in survey.leaders(topic).items():
+                led.setdefault(leader, {}).setdefault(topic, []).append((number, which))
+        asking = [
+            self._connections.send(leader, OffsetRequest(_AS_A_CONSUMER, isolation, list(partitions.items())))
+            for leader, partitions in led.items()
+        ]
+        offsets = {}
+        for response in await asyncio.gather(*asking, return_exceptions=True):
+            if isinstance(response, BaseException):
+                raise response
+            for topic, partitions in response.topics:
+                for number, error_code, _, offset in partitions:
+                    require_success(error_code, f"{topic}[{number}]")
+                    offsets[topic, number] = offset
+        return offsets
 
     def _new_topic(self, name: str) -> NewTopic:
         topics = self._settings.topics
@@ -96,8 +129,7 @@ class Cluster:
 
 @asynccontextmanager
 async def connect(settings: BrokerSettings) -> AsyncIterator[Cluster]:
-    async with (
-        clients.admin(settings) as admin,
-        clients.consumer(settings, isolation_level="read_uncommitted") as probe,
-    ):
-        yield Cluster(settings, admin, probe)
+    options = settings.client_options
+    bootstrap = [(host, port) for host, port, _ in collect_hosts(options.pop("bootstrap_servers"))]
+    with closing(Connections(bootstrap, **options)) as connections:
+        yield Cluster(settings, connections)

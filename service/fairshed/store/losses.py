@@ -8,7 +8,7 @@ from sqlalchemy import Connection, func, insert, or_, select, update
 from fairshed.messages import Topics
 from fairshed.settlement import HoldReason
 from fairshed.store import outcomes
-from fairshed.store.offsets import Partition
+from fairshed.store.offsets import Partition, Positions
 from fairshed.store.tables import events, losses, requests
 
 
@@ -30,7 +30,7 @@ class Loss:
         place = f"{self.topic}[{self.partition}]"
         if self.resumed_offset > self.expected_offset:
             return f"{place} no longer holds offsets {self.expected_offset} to {self.resumed_offset - 1}"
-        return f"{place} ends before offset {self.expected_offset}: it was truncated or created anew"
+        return f"{place} was truncated or created anew, with the store at offset {self.expected_offset}"
 
 
 _ALL = select(*[column for column in losses.c if column is not losses.c.id]).order_by(losses.c.id)
@@ -44,6 +44,16 @@ def record(
     # A barrier may lie past the end of a truncated partition, where it would never be reached.
     connection.execute(update(requests).where(requests.c.pending).values(barrier=None, barrier_at=None))
     return loss
+
+
+def record_new_topic(
+    connection: Connection, topic: str, reached: Positions, now: float, *, is_output: bool
+) -> list[Loss]:
+    """Also where the store had nothing of the old topic, since nobody knows what that held."""
+    read = {at: offset for at, offset in reached.items() if at[0] == topic and offset} or {(topic, 0): 0}
+    return [
+        record(connection, at, offset, 0, now, is_output=is_output) for at, offset in sorted(read.items())
+    ]
 
 
 def every(connection: Connection) -> list[Loss]:

@@ -55,6 +55,13 @@ def advance(connection: Connection, before: Positions, after: Positions) -> None
         connection.execute(insert(offsets).values(topic=topic, partition=partition, next_offset=offset))
 
 
+def rewind(connection: Connection, topic: str) -> dict[Partition, int]:
+    """Has a topic read from its start. Returns where its partitions stood."""
+    before = {partition: offset for partition, offset in stored(connection).items() if partition[0] == topic}
+    connection.execute(update(offsets).where(offsets.c.topic == topic).values(next_offset=0))
+    return before
+
+
 def have_reached(positions: Positions, barrier: Positions) -> bool:
     return all(positions.get(partition, 0) >= offset for partition, offset in barrier.items())
 

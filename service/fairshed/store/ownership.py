@@ -1,13 +1,19 @@
-"""Guards against two deployments, or two workers on SQLite, sharing one database by mistake."""
+"""Guards against two deployments sharing a database or topics, and against two workers on SQLite."""
 
 import fcntl
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, delete, insert, select, update
 
 from fairshed.store.database import Database, StoreError
-from fairshed.store.tables import service
+from fairshed.store.tables import roll_calls, service
+
+_CALL_KEPT_SECONDS = 3600
+
+
+class TopicsInUse(StoreError):
+    """Workers of another database are alive on the topics."""
 
 
 @contextmanager
@@ -35,3 +41,33 @@ def bind_to_topics(connection: Connection, prefix: str) -> None:
         raise StoreError(
             f"this database belongs to the topic prefix {bound!r}, and FAIRSHED_TOPIC_PREFIX is {prefix!r}"
         )
+
+
+def call(connection: Connection, caller: str, peers: Collection[str], now: float) -> dict[str, bool]:
+    """Calls these peers, and takes out the answers so far: by peer, whether it is established."""
+    connection.execute(delete(roll_calls).where(roll_calls.c.called_at < now - _CALL_KEPT_SECONDS))
+    is_own, established = roll_calls.c.caller == caller, roll_calls.c.peer_is_established
+    calls = dict(connection.execute(select(roll_calls.c.peer, established).where(is_own)).all())
+    for peer in set(peers) - calls.keys():
+        connection.execute(insert(roll_calls).values(caller=caller, peer=peer, called_at=now))
+    answers = {peer: answer for peer, answer in calls.items() if answer is not None}
+    connection.execute(delete(roll_calls).where(is_own, roll_calls.c.peer.in_(answers)))
+    return {peer: answer for peer, answer in answers.items() if peer in peers}
+
+
+def callers(connection: Connection, peer: str) -> set[str]:
+    """Those who wait for this peer's answer."""
+    is_open = roll_calls.c.peer_is_established.is_(None)
+    return set(connection.scalars(select(roll_calls.c.caller).where(roll_calls.c.peer == peer, is_open)))
+
+
+def answer(connection: Connection, peer: str, is_established: bool) -> None:
+    connection.execute(
+        update(roll_calls).where(roll_calls.c.peer == peer).values(peer_is_established=is_established)
+    )
+
+
+def publisher_lease(connection: Connection) -> float | None:
+    """It moves on only while a worker of this database is alive."""
+    until: float | None = connection.scalar(select(service.c.publisher_until))
+    return until

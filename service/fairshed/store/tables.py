@@ -45,6 +45,23 @@ offsets = Table(
     Column("next_offset", BigInteger, nullable=False),
 )
 
+topic_ids = Table(
+    "topic_ids",
+    metadata,
+    Column("topic", Id, primary_key=True),
+    Column("topic_id", Text, nullable=False),
+)
+
+# One worker asks another, which it has seen in Kafka, to show that it uses this database.
+roll_calls = Table(
+    "roll_calls",
+    metadata,
+    Column("caller", Id, primary_key=True),
+    Column("peer", Id, primary_key=True),
+    Column("called_at", Double, nullable=False),
+    Column("peer_is_established", Boolean),  # null until it answers
+)
+
 losses = Table(
     "losses",
     metadata,

@@ -14,6 +14,7 @@ from fairshed.worker import retention
 from fairshed.worker.context import Context
 from fairshed.worker.events import EventsIntake
 from fairshed.worker.merging import Merger
+from fairshed.worker.peers import Peers
 from fairshed.worker.publisher import Publisher
 from fairshed.worker.readings import ReadingsIntake
 from fairshed.worker.settings import Settings
@@ -49,10 +50,11 @@ class Part(faust.Service):
             await self._then()
 
 
-def build(context: Context, data_folder: Path) -> list[Part]:
+def build(context: Context, peers: Peers, data_folder: Path) -> list[Part]:
     settings = context.settings
     events, settler, merger = EventsIntake(context), Settler(context), Merger(context)
     parts = [
+        Part(context, "peers", peers.answer),
         Part(context, "readings", ReadingsIntake(context, merger).run),
         Part(context, "readings", merger.run),
         Part(context, "readings", merger.sweep),
@@ -73,7 +75,7 @@ def build(context: Context, data_folder: Path) -> list[Part]:
 
 async def _run_agent(context: Context, events: EventsIntake, data_folder: Path) -> None:
     """Faust ends its app on many a broker error. A new one then takes its place, and the worker goes on."""
-    app = _faust_app(context.settings, data_folder)
+    app = _faust_app(context.settings, context.name, data_folder)
     topic = app.topic(context.topics.events, key_serializer="raw", value_serializer="raw", acks=False)
     app.agent(topic, name="events")(events.agent)
     try:
@@ -92,12 +94,12 @@ async def _end_stalled_sessions(context: Context) -> None:
             log.warning("Ended %d database session(s) of a stalled worker, to free their locks", count)
 
 
-def _faust_app(settings: Settings, data_folder: Path) -> faust.App:
+def _faust_app(settings: Settings, client_id: str, data_folder: Path) -> faust.App:
     return faust.App(
         settings.name_of("events"),
         broker=[f"kafka://{address}" for address in settings.broker.split(",")],
         broker_credentials=_credentials(settings),
-        broker_client_id="fairshed",
+        broker_client_id=client_id,
         broker_session_timeout=settings.session_timeout_seconds,
         broker_heartbeat_interval=min(1, settings.session_timeout_seconds / 3),
         broker_rebalance_timeout=settings.session_timeout_seconds,
@@ -105,7 +107,6 @@ def _faust_app(settings: Settings, data_folder: Path) -> faust.App:
         broker_max_poll_records=_RECORDS_IN_MEMORY,
         consumer_auto_offset_reset="latest",  # the store knows where to read from
         consumer_max_fetch_size=2**20,
-        consumer_metadata_max_age_ms=5000,
         stream_buffer_maxsize=_RECORDS_IN_MEMORY,
         stream_wait_empty=False,
         table_standby_replicas=0,

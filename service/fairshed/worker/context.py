@@ -2,16 +2,19 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Concatenate, ParamSpec, TypeVar
+from uuid import uuid4
 
 from aiokafka.errors import KafkaError
 from sqlalchemy import Connection
 
 from fairshed.store.database import Database, Superseded, is_outage
 from fairshed.store.outbox import Refused
+from fairshed.store.ownership import TopicsInUse
 from fairshed.worker.metrics import Metrics
 from fairshed.worker.settings import Settings
 
@@ -41,6 +44,7 @@ class Bell:
 
 class Context:
     def __init__(self, settings: Settings, database: Database) -> None:
+        self.name = f"fairshed-{uuid4().hex}"  # as a member of the consumer groups
         self.settings = settings
         self.topics = settings.topics
         self.database = database
@@ -49,6 +53,12 @@ class Context:
         self.publisher_bell = Bell()
         self.events_caught_up = asyncio.Event()
         self.broker_seen_at = -float("inf")  # on the monotonic clock
+        self.established_until = -math.inf
+
+    @property
+    def is_established(self) -> bool:
+        """Whether this worker knows that the topics are its database's. See `peers`."""
+        return time.time() < self.established_until
 
     async def read(
         self, step: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
@@ -91,6 +101,8 @@ class Context:
             started = time.monotonic()
             try:
                 await run()
+            except TopicsInUse:
+                raise
             except Exception as error:
                 self.report(part, error)
             if time.monotonic() - started > 2 * _LONGEST_PAUSE_SECONDS:
@@ -105,6 +117,7 @@ class Context:
             log.info("The %s part starts over: %s", part, error)
             return
         self.metrics.retries.labels(part).inc()
+        self.metrics.count_doubt(error)
         expected = is_outage(error) or isinstance(error, KafkaError | OSError)
         log.warning(
             "The %s part will try again: %s", part, describe(error), exc_info=None if expected else error

@@ -10,7 +10,7 @@ import logging
 import time
 from contextlib import aclosing
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord
 from aiokafka.errors import OffsetOutOfRangeError
 from faust import StreamT
 from sqlalchemy import Connection
@@ -18,12 +18,13 @@ from sqlalchemy import Connection
 from fairshed.broker import clients
 from fairshed.broker.cluster import Cluster, connect
 from fairshed.broker.replay import merge
-from fairshed.store import lifecycle, offsets
+from fairshed.store import lifecycle, offsets, topic_ids
 from fairshed.store.database import Superseded
-from fairshed.store.offsets import Partition, Record
+from fairshed.store.offsets import Partition, Positions, Record
 from fairshed.store.outbox import Refused
+from fairshed.store.topic_ids import TopicIds
 from fairshed.worker.context import Bell, Context
-from fairshed.worker.gaps import record_gaps
+from fairshed.worker.gaps import record_gaps, require_same_inputs
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ class EventsIntake:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._bell = Bell()
+        self._topic_ids: TopicIds = {}
 
     async def agent(self, stream: StreamT[bytes]) -> None:
         async for _ in stream:
@@ -58,6 +60,8 @@ class EventsIntake:
         """Also runs unannounced: for transaction markers, a worker that is gone, or a restored backup."""
         context, topic = self._context, self._context.topics.events
         asked_at = time.time()
+        await require_same_inputs(context, cluster)
+        self._topic_ids = await context.read(topic_ids.stored)  # before the offsets that belong to them
         stored = await context.read(offsets.stored)
         ends = await cluster.high_watermarks([topic, context.topics.readings])
         context.metrics.watermarks, context.broker_seen_at = ends, time.monotonic()
@@ -66,32 +70,47 @@ class EventsIntake:
             raise OffsetOutOfRangeError(topic)
         if any(start < ends[at] for at, start in starts.items()):
             # These ends stop short of an open transaction, which so holds up no other partition.
-            stable = await consumer.end_offsets([TopicPartition(*at) for at in starts])
-            if spans := {at: (start, stable[at]) for at, start in starts.items() if start < stable[at]}:
-                await self._catch_up(consumer, spans)
+            stable = await cluster.stable_ends([topic])
+            if spans := {
+                at: (stored.get(at, 0), end) for at, end in stable.items() if stored.get(at, 0) < end
+            }:
+                await self._catch_up(consumer, spans, ends)
             return
         # Only now: while the topic has unread records, the open that a message waits for may be among them.
         context.events_caught_up.set()
         while await context.read(lifecycle.has_overdue, asked_at):
             context.note_refused(await context.write(lifecycle.expire_early, asked_at))
 
-    async def _catch_up(self, consumer: AIOKafkaConsumer, spans: dict[Partition, tuple[int, int]]) -> None:
+    async def _catch_up(
+        self, consumer: AIOKafkaConsumer, spans: dict[Partition, tuple[int, int]], earlier_ends: Positions
+    ) -> None:
+        """Applies only records below `earlier_ends`, which were asked for before the spans' ends.
+
+        Each leader gives its ends at another moment, so the spans may hold a record and lack one that was
+        sent before it. They have all that was sent before any record below the earlier ends, though.
+        """
         context = self._context
         reached = {partition: start for partition, (start, _) in spans.items()}
         async with aclosing(merge(consumer, spans)) as records:
             async for partition, record in records:
                 if record is not None:
+                    if record.offset >= earlier_ends.get(partition, 0):
+                        break
                     context.note_refused(await context.write(self._apply, record, reached[partition]))
                     reached[partition] = record.offset + 1
                 elif reached[partition] < spans[partition][1]:
-                    await context.write(offsets.advance, reached, {partition: spans[partition][1]})
+                    await context.write(self._advance, partition, reached[partition], spans[partition][1])
                 context.broker_seen_at = time.monotonic()
         context.settler_bell.ring()
         self._bell.ring()
 
+    def _advance(self, connection: Connection, partition: Partition, before: int, after: int) -> None:
+        topic_ids.require(connection, partition[0], self._topic_ids)
+        offsets.advance(connection, {partition: before}, {partition: after})
+
     def _apply(self, connection: Connection, record: ConsumerRecord, offset: int) -> list[Refused]:
         partition = record.topic, record.partition
-        offsets.advance(connection, {partition: offset}, {partition: record.offset + 1})
+        self._advance(connection, partition, offset, record.offset + 1)
         stored = Record(*partition, record.offset, record.timestamp, record.key, record.value)
         return lifecycle.apply(
             connection, stored, time.time(), self._context.settings.early_message_wait_seconds

@@ -17,12 +17,13 @@ from sqlalchemy.exc import DBAPIError
 from fairshed import __version__
 from fairshed.broker.cluster import connect
 from fairshed.broker.settings import SettingsError
-from fairshed.store import offsets, ownership
+from fairshed.store import offsets, ownership, topic_ids
 from fairshed.store.database import Database, is_outage
 from fairshed.store.migrations import migration_steps
 from fairshed.worker import http
 from fairshed.worker.app import build
 from fairshed.worker.context import Context, describe
+from fairshed.worker.peers import Peers
 from fairshed.worker.settings import Settings, unknown_variables
 
 log = logging.getLogger(__name__)
@@ -56,14 +57,16 @@ async def _serve(settings: Settings) -> None:
     async with AsyncExitStack() as stack:
         stack.enter_context(ownership.sole_sqlite_worker(database))
         stack.callback(database.close)
-        await _patiently(f"the database {database}", settings, partial(_prepare_database, context))
+        await _patiently(f"the database {database}", context, partial(_prepare_database, context))
         try:
             port = await stack.enter_async_context(http.serve(context))
         except OSError as error:
             raise CannotRun(
                 f"cannot listen on {settings.http_host}:{settings.http_port}: {error.strerror}"
             ) from None
-        await _patiently(f"Kafka at {settings.broker}", settings, partial(_prepare_topics, context))
+        await _patiently(f"Kafka at {settings.broker}", context, partial(_prepare_topics, context))
+        peers = Peers(context)
+        await _patiently(f"Kafka at {settings.broker}", context, peers.admit)
         log.info(
             "Fairshed %s runs on %s and %s, with HTTP on port %d",
             __version__,
@@ -71,7 +74,9 @@ async def _serve(settings: Settings) -> None:
             database,
             port,
         )
-        await _run_app(context, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairshed-"))))
+        await _run_app(
+            context, peers, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairshed-")))
+        )
 
 
 async def _prepare_database(context: Context) -> None:
@@ -93,29 +98,36 @@ async def _prepare_topics(context: Context) -> None:
                 f"set cleanup.policy=delete on {', '.join(compacted)}: "
                 "compaction drops records that money depends on, and leaves no trace of them"
             )
+        if alone := await cluster.unreplicated([*inputs, *outputs, topics.dead_letters]):
+            log.warning(
+                "One broker's failure can stop payouts or lose records, since these topics have a single "
+                "replica on a larger cluster: %s. Add replicas, and set FAIRSHED_TOPIC_REPLICAS",
+                ", ".join(alone),
+            )
         beginnings = await cluster.beginnings(inputs)
         if any(beginnings.values()) and (
             any((await cluster.high_watermarks(outputs)).values())
-            or await cluster.has_committed(context.settings.name_of("readings"))
+            or await cluster.group(context.settings.name_of("readings")).has_committed()
         ):
             # A new store here replaces one that had what Kafka has dropped since, so that counts as a loss.
             beginnings = dict.fromkeys(beginnings, 0)
         await context.write(offsets.register, beginnings)
+        await context.write(topic_ids.register, await cluster.topic_ids([*inputs, *outputs]))
 
 
-async def _run_app(context: Context, data_folder: Path) -> None:
-    parts = build(context, data_folder)
+async def _run_app(context: Context, peers: Peers, data_folder: Path) -> None:
+    parts = build(context, peers, data_folder)
     try:
         for part in parts:
             await part.start()
-        await asyncio.Event().wait()
+        await context.keep_running("peers", peers.watch)
     finally:
         await asyncio.wait([asyncio.create_task(part.stop()) for part in parts], timeout=_STOP_SECONDS)
 
 
-async def _patiently(what: str, settings: Settings, attempt: Callable[[], Awaitable[None]]) -> None:
+async def _patiently(what: str, context: Context, attempt: Callable[[], Awaitable[None]]) -> None:
     """Workers often start together with their broker and database."""
-    deadline = time.monotonic() + settings.startup_timeout_seconds
+    deadline = time.monotonic() + context.settings.startup_timeout_seconds
     while True:
         try:
             return await attempt()
@@ -125,5 +137,6 @@ async def _patiently(what: str, settings: Settings, attempt: Callable[[], Awaita
                 raise
             if not may_pass or time.monotonic() >= deadline:
                 raise CannotRun(f"cannot use {what}: {describe(error)}") from None
+            context.metrics.count_doubt(error)
             log.warning("Waiting for %s: %s", what, describe(error))
         await asyncio.sleep(1)

@@ -8,13 +8,14 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from fairshed.broker.survey import Doubt, NoFreshAnswer
 from fairshed.messages import Reason, Topics
 from fairshed.store import status
 from fairshed.store.database import Database, is_outage
 from fairshed.store.offsets import Positions
 from fairshed.store.outbox import Refused
 
-PARTS = ("readings", "events", "settler", "publisher", "retention")
+PARTS = ("readings", "events", "settler", "publisher", "retention", "peers")
 
 _SECONDS = (0.01, 0.05, 0.25, 1, 2.5, 5, 15, 60, 300, 900, 1800, 3600, 4 * 3600, 24 * 3600)
 _ESTIMATOR_GAUGES = (
@@ -36,6 +37,9 @@ class Metrics(Collector):
         self.registry = registry = CollectorRegistry()
         self.readings = Counter("fairshed_readings", "Reading messages stored", registry=registry)
         self.retries = Counter("fairshed_retries", "Failures that were retried", ["part"], registry=registry)
+        self._doubts = Counter(
+            "fairshed_broker_doubts", "Waits for a fresh answer from Kafka", ["reason"], registry=registry
+        )
         self._dead_letters = Counter(
             "fairshed_dead_letters", "Input records refused", ["topic", "reason"], registry=registry
         )
@@ -54,6 +58,8 @@ class Metrics(Collector):
         # Each series starts at 0, or increase() would miss its first step.
         for part in PARTS:
             self.retries.labels(part)
+        for doubt in Doubt:
+            self._doubts.labels(doubt.value)
         for topic in (topics.readings, topics.events):
             for reason in Reason:
                 self._dead_letters.labels(topic, reason.value)
@@ -63,6 +69,10 @@ class Metrics(Collector):
     def count_dead_letters(self, refused: Sequence[Refused]) -> None:
         for labels, count in Tally((one.record.topic, one.refusal.reason.value) for one in refused).items():
             self._dead_letters.labels(*labels).inc(count)
+
+    def count_doubt(self, error: BaseException) -> None:
+        if isinstance(error, NoFreshAnswer):
+            self._doubts.labels(error.doubt.value).inc()
 
     def collect(self) -> Iterator[Metric]:
         try:

@@ -13,18 +13,20 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.structs import OffsetAndMetadata
 
 from fairshed.broker import clients
-from fairshed.broker.cluster import connect
+from fairshed.broker.cluster import Cluster, connect
 from fairshed.broker.sending import send
-from fairshed.store import outbox, outcomes
+from fairshed.store import outbox, outcomes, topic_ids
 from fairshed.store.database import Superseded
 from fairshed.store.offsets import Partition
 from fairshed.store.outbox import Batch, QueuedOutcome
 from fairshed.worker.context import Context, describe
+from fairshed.worker.gaps import topic_ids_of
 from fairshed.worker.reconciler import last_markers, reconcile
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
+_CHECK_SECONDS = 2
 _PAYOUTS_PER_READ = 5000
 _TRANSACTION_SECONDS = 600  # room for the largest roster, and under a broker's default limit of 900
 _STEP_SECONDS = 60  # aiokafka would retry for ever, while a new producer often gets through
@@ -36,11 +38,14 @@ class Publisher:
         self._token = uuid4().hex
         self._name = context.settings.name_of("publisher")
         self._receipt_partition = TopicPartition(context.topics.settlements, 0)
+        self._outputs = [context.topics.payouts, context.topics.settlements]
 
     async def run(self) -> None:
         # A new token each time, so that no late write of the last run, and no backup, can pass for this one.
         await self._context.write(outbox.resign, self._token)
         self._token = uuid4().hex
+        while not self._context.is_established:  # noqa: ASYNC110 (it depends on the clock too)
+            await asyncio.sleep(_POLL_SECONDS / 5)
         while not await self._lead():  # noqa: ASYNC110 (the leader is another process)
             await asyncio.sleep(min(1, self._context.settings.lease_seconds / 3))
         try:
@@ -52,34 +57,45 @@ class Publisher:
 
     async def _publish_all(self) -> None:
         context = self._context
+        if not context.is_established:
+            raise Superseded("workers of another database may have taken over the topics")
         # Starting the producer fences the last one and ends its transaction, so the receipt is final.
-        async with clients.producer(
-            context.settings, transactional_id=self._name, transaction_timeout_ms=_TRANSACTION_SECONDS * 1000
-        ) as producer:
-            receipt = await self._recover()
+        options = {"transactional_id": self._name, "transaction_timeout_ms": _TRANSACTION_SECONDS * 1000}
+        async with (
+            clients.producer(context.settings, **options) as producer,
+            connect(context.settings) as cluster,
+        ):
+            receipt = await self._recover(cluster)
             log.info("This worker publishes now")
+            checked_at = time.monotonic()
             while True:
-                batch = None
-                if await context.read(outbox.needs_attention, receipt):
-                    batch = await context.write(outbox.claim, self._token, receipt)
-                if batch is None:
+                has_work = await context.read(outbox.needs_attention, receipt)
+                if has_work or time.monotonic() - checked_at > _CHECK_SECONDS:
+                    await self._require_same_outputs(cluster)
+                    checked_at = time.monotonic()
+                if has_work and (batch := await context.write(outbox.claim, self._token, receipt)):
+                    await self._publish(producer, batch, receipt)
+                    receipt = batch.batch_id
+                else:
                     await context.publisher_bell.wait(_POLL_SECONDS)
-                    continue
-                await self._publish(producer, batch, receipt)
-                receipt = batch.batch_id
 
-    async def _recover(self) -> str | None:
+    async def _recover(self, cluster: Cluster) -> str | None:
         """Finds out what became of the last batch. Returns the receipt that both sides now hold."""
         context = self._context
-        async with connect(context.settings) as cluster:
-            receipt = await cluster.committed_note(self._name, self._receipt_partition)
-            known = await context.read(outbox.progress)
-            if known.reconciling or receipt is None or receipt not in (known.receipt, known.in_doubt):
-                await reconcile(context, cluster, self._token, known, receipt)
-            elif receipt == known.in_doubt:
-                ends = await cluster.high_watermarks([context.topics.payouts, context.topics.settlements])
-                await context.write(outbox.mark_sent, self._token, known.receipt, receipt, last_markers(ends))
+        receipt = await cluster.group(self._name).note(context.topics.settlements, context.topics.payouts)
+        known = await context.read(outbox.progress)
+        ids = await topic_ids_of(context, cluster, self._outputs)
+        in_step = not (known.reconciling or topic_ids.made_anew(*ids))
+        if not in_step or receipt is None or receipt not in (known.receipt, known.in_doubt):
+            await reconcile(context, cluster, self._token, known, receipt, ids)
+        elif receipt == known.in_doubt:
+            ends = await cluster.high_watermarks(self._outputs)
+            await context.write(outbox.mark_sent, self._token, known.receipt, receipt, last_markers(ends))
         return receipt
+
+    async def _require_same_outputs(self, cluster: Cluster) -> None:
+        if made_anew := topic_ids.made_anew(*await topic_ids_of(self._context, cluster, self._outputs)):
+            raise Superseded(f"made anew: {', '.join(made_anew)}")
 
     async def _publish(self, producer: AIOKafkaProducer, batch: Batch, last_receipt: str | None) -> None:
         context = self._context

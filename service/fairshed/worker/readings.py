@@ -14,7 +14,7 @@ from fairshed.broker import clients
 from fairshed.broker.cluster import connect
 from fairshed.broker.columns import RecordColumns, poll_columns
 from fairshed.messages.reading_columns import parse_readings
-from fairshed.store import offsets, outbox, readings
+from fairshed.store import offsets, outbox, readings, topic_ids
 from fairshed.store.database import Superseded
 from fairshed.store.offsets import Positions, Record
 from fairshed.store.outbox import Refused
@@ -66,6 +66,7 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
         self._merger = merger
         self._cursor: dict[TopicPartition, int] | None = None  # None: the consumer must seek first
         self._assignments = 0
+        self._topic_ids: topic_ids.TopicIds = {}
 
     def on_partitions_revoked(self, revoked: object) -> None:
         self._cursor = None
@@ -83,10 +84,10 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
             clients.consumer(
                 settings,
                 group_id=settings.name_of("readings"),
+                client_id=self._context.name,
                 session_timeout_ms=session_ms,
                 heartbeat_interval_ms=min(1000, session_ms // 3),
                 request_timeout_ms=session_ms + 30_000,
-                metadata_max_age_ms=2000,  # how soon an added partition is noticed
                 fetch_max_wait_ms=_POLL_MS,
                 fetch_max_bytes=8 * 2**20,
             ) as consumer,
@@ -133,6 +134,7 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _seek(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, int]:
         assignments = self._assignments
+        self._topic_ids = await self._context.read(topic_ids.stored)  # before the offsets that belong to them
         stored = await self._context.read(offsets.stored)
         cursor = {partition: stored.get(partition, 0) for partition in consumer.assignment()}
         if assignments == self._assignments:
@@ -143,11 +145,15 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _store(self, batch: Batch, before: Positions, after: Positions) -> None:
         context = self._context
-        await context.write(ingest, batch, before, after)
+        await context.write(self._ingest, batch, before, after)
         context.metrics.readings.inc(batch.reading_count)
         self._merger.note_written(block.bucket for block in batch.blocks)
         context.note_refused(batch.refused)
         context.settler_bell.ring()
+
+    def _ingest(self, connection: Connection, batch: Batch, before: Positions, after: Positions) -> None:
+        topic_ids.require(connection, self._context.topics.readings, self._topic_ids)
+        ingest(connection, batch, before, after)
 
     async def _require_stored(self, cursor: Positions) -> None:
         """Without new records, nothing else would show that a backup has been restored."""

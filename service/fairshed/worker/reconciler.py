@@ -14,10 +14,11 @@ from fairshed.broker import clients
 from fairshed.broker.cluster import Cluster
 from fairshed.broker.replay import replay
 from fairshed.messages import Payout, Settlement
-from fairshed.store import losses, outbox, reconciliation
+from fairshed.store import losses, outbox, reconciliation, topic_ids
 from fairshed.store.losses import Loss
 from fairshed.store.offsets import Partition, Positions
 from fairshed.store.outbox import Progress
+from fairshed.store.topic_ids import TopicIds
 from fairshed.worker.context import Context
 from fairshed.worker.gaps import announce
 
@@ -36,14 +37,21 @@ class Published(NamedTuple):
 
 
 async def reconcile(
-    context: Context, cluster: Cluster, token: str, known: Progress, receipt: str | None
+    context: Context,
+    cluster: Cluster,
+    token: str,
+    known: Progress,
+    receipt: str | None,
+    ids: tuple[TopicIds, TopicIds],
 ) -> None:
     """Must run behind a producer that has fenced all others, so that the topics stand still."""
     step, topics = _Steps(context, token, known.receipt), context.topics
     beginnings = await cluster.beginnings([topics.settlements, topics.payouts])
     ends = await cluster.high_watermarks([topics.settlements, topics.payouts])
-    starts, gaps = _unknown_ranges(known.published_to, beginnings, ends)
-    if gaps or starts != ends:
+    made_anew = topic_ids.made_anew(*ids)
+    markers = {at: marker for at, marker in known.published_to.items() if at[0] not in made_anew}
+    starts, gaps = _unknown_ranges(markers, beginnings, ends)
+    if made_anew or gaps or starts != ends:
         log.warning("Kafka may hold payouts that the database lacks. Nothing is paid until the two agree.")
         await step(reconciliation.begin)
         async with clients.consumer(context.settings) as consumer:
@@ -55,7 +63,7 @@ async def reconcile(
                 async for some in read(topics.payouts, Payout):
                     await step(reconciliation.adopt_payouts, [one.message for one in some], adopted)
         log.warning("The database is reconciled; %d of its revisions come from Kafka", len(adopted))
-    for loss in await step(_finish, gaps, receipt, last_markers(ends), is_last=True):
+    for loss in await step(_finish, gaps, ids, receipt, last_markers(ends), is_last=True):
         announce(loss)
 
 
@@ -131,10 +139,20 @@ def _unknown_ranges(markers: Positions, beginnings: Positions, ends: Positions) 
     return starts, gaps
 
 
-def _finish(connection: Connection, gaps: Gaps, receipt: str | None, markers: Positions) -> list[Loss]:
-    if gaps:
+def _finish(
+    connection: Connection,
+    gaps: Gaps,
+    ids: tuple[TopicIds, TopicIds],
+    receipt: str | None,
+    markers: Positions,
+) -> list[Loss]:
+    made_anew, now = topic_ids.made_anew(*ids), time.time()
+    reached = {at: marker + 1 for at, marker in outbox.progress(connection).published_to.items()}
+    if gaps or made_anew:
         reconciliation.discard_unsent(connection)
     reconciliation.finish(connection, receipt, markers)
-    return [
-        losses.record(connection, where, *gap, time.time(), is_output=True) for where, gap in gaps.items()
-    ]
+    lost = [losses.record(connection, where, *gap, now, is_output=True) for where, gap in gaps.items()]
+    for topic in made_anew:
+        topic_ids.replace(connection, topic, *ids)
+        lost += losses.record_new_topic(connection, topic, reached, now, is_output=True)
+    return lost

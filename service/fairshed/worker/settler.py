@@ -14,6 +14,7 @@ from fairshed.store.leases import Lease, Turn
 from fairshed.store.offsets import Positions
 from fairshed.worker import job
 from fairshed.worker.context import Context, describe
+from fairshed.worker.gaps import require_same_inputs
 from fairshed.worker.pool import Slot
 from fairshed.worker.warm_up import warm_up
 
@@ -61,9 +62,13 @@ class Settler:
             for turn in fresh:
                 await context.write(leases.set_barrier, turn, watermarks, asked_at)
             context.settler_bell.ring()
-        return [
+        due = [
             turn for turn in turns if turn.barrier is not None and offsets.have_reached(stored, turn.barrier)
         ]
+        if not (due and self._idle):
+            return []
+        await require_same_inputs(context, cluster)  # else the offsets may have passed in another topic
+        return due
 
     async def _take(self, turn: Turn) -> None:
         context = self._context
