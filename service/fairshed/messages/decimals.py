@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Context, Decimal
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import jiter
@@ -14,6 +15,7 @@ from fairshed.messages.fields import read_decimal
 _EVERY_DIGIT = Context(prec=limits.MAX_INTEGER_DIGITS + limits.MAX_DECIMAL_PLACES)
 _SHORT_CHARACTERS = 7  # as nearly all values are. The few longer ones then slow only each other.
 _LONG_CHARACTERS = 24  # a float printed in full
+_BYTES_AT_ONCE = 2**17  # so that the many passes stay in the processor's cache
 _COMMA, _SPACE, _POINT, _MINUS, _ZERO = b", .-0"
 
 
@@ -34,6 +36,10 @@ class Decimals(NamedTuple):
             np.array([value is not None for value in values], np.bool_),
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
 
 class Lists(NamedTuple):
     length: NDArray[np.int64]
@@ -43,9 +49,16 @@ class Lists(NamedTuple):
 
 def read_lists(texts: Sequence[bytes]) -> Lists:
     """Each text must be valid JSON, with no space around it. A bare value counts as a list of one."""
+    sizes = np.fromiter(map(len, texts), np.int64, len(texts))
+    cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _BYTES_AT_ONCE)) + 1
+    parts = [_read_some(texts[a:b], sizes[a:b]) for a, b in pairwise([0, *cuts.tolist(), len(texts)])]
+    lengths, values, sound = zip(*parts, strict=True)
+    return Lists(np.concatenate(lengths), Decimals.joined(values), np.concatenate(sound))
+
+
+def _read_some(texts: Sequence[bytes], sizes: NDArray[np.int64]) -> Lists:
     joined = bytearray(b",").join([*texts, bytes(_LONG_CHARACTERS)])
     text = np.frombuffer(joined, np.uint8)
-    sizes = np.fromiter(map(len, texts), np.int64, len(texts))
     list_ends = np.cumsum(sizes + 1) - 1
     bracketed = text[list_ends - sizes] == ord("[")
     text[(list_ends - sizes)[bracketed]] = text[list_ends[bracketed] - 1] = _SPACE
@@ -76,7 +89,7 @@ def _read_plain(
 ) -> tuple[Decimals, NDArray[np.bool_]]:
     """Reads all values together, a character at a time. Also says which were as plain as -12.5."""
     count = len(starts)
-    width = widths.clip(0, most_characters + 1).astype(np.int8)
+    width = np.minimum(widths, most_characters + 1).astype(np.int8)
     digits: NDArray[Any] = np.zeros(count, np.int32 if most_characters < 10 else np.int64)
     figures, places = np.zeros(count, np.int8), np.zeros(count, np.int8)
     pointed, fits = np.zeros(count, np.bool_), np.ones(count, np.bool_)

@@ -33,7 +33,7 @@ class Column(msgspec.Struct, array_like=True, gc=False):
 
     least: int | str  # a string past 64 bits
     most: int | str
-    planes: list[bytes]  # compressed, lowest byte first; none if all numbers are equal
+    planes: list[bytes]  # lowest byte first; none if all numbers are equal
 
     @classmethod
     def of(cls, numbers: NDArray[Any]) -> Self:
@@ -43,12 +43,12 @@ class Column(msgspec.Struct, array_like=True, gc=False):
         if kind.hasobject:
             table = b"".join([(number - least).to_bytes(width, "little") for number in numbers.tolist()])
             planes = [table[byte::width] for byte in range(width)]
-            return cls(str(least), str(most), list(map(_zstd.compress, planes)))
+            return cls(str(least), str(most), list(map(_compressed, planes)))
         if not width:
             return cls(least, most, [])
         distances = (numbers.astype(kind) - least).view(np.uint8)  # may wrap, and wraps back on reading
         planes = [distances[byte :: kind.itemsize].tobytes() for byte in range(width)]
-        return cls(least, most, list(map(_zstd.compress, planes)))
+        return cls(least, most, list(map(_compressed, planes)))
 
     def read(self, count: int, only: Integers | None = None) -> NDArray[Any]:
         """All `count` numbers, or those at the places given, in the narrowest type that holds them."""
@@ -58,7 +58,10 @@ class Column(msgspec.Struct, array_like=True, gc=False):
             numbers = np.empty(count if only is None else len(only), kind)
             numbers.fill(least)
             return numbers
-        planes = [np.frombuffer(_zstd.decompress(plane), np.uint8) for plane in self.planes]
+        planes = [
+            np.frombuffer(one if len(one) == count else _zstd.decompress(one), np.uint8)
+            for one in self.planes
+        ]
         if only is not None:
             planes = [plane.take(only) for plane in planes]
         numbers = planes.pop().astype(kind)
@@ -96,10 +99,8 @@ class Block(msgspec.Struct, array_like=True, gc=False, tag=1):
         meter_ids = _zstd.compress_text("\n".join(rows.meter_ids).encode())
         return cls(len(meter), len(rows.kwh.digits), meter_ids, *map(Column.of, columns))
 
-    def meters(self) -> tuple[list[str], NDArray[Any]]:
-        """The ids, and how many rows each has."""
-        meter_ids = _zstd.decompress(self.meter_ids).decode().split("\n")
-        return meter_ids, self.rows_per_meter.read(len(meter_ids))
+    def ids(self) -> list[str]:
+        return _zstd.decompress(self.meter_ids).decode().split("\n")
 
     def kwh(self, only: Integers | None = None) -> Decimals:
         digits, places, known = (
@@ -108,7 +109,8 @@ class Block(msgspec.Struct, array_like=True, gc=False, tag=1):
         return Decimals(digits, places, known.view(np.bool_))
 
     def rows(self) -> Rows:
-        meter_ids, counts = self.meters()
+        meter_ids = self.ids()
+        counts = self.rows_per_meter.read(len(meter_ids))
         heads = [getattr(self, name).read(self.row_count).astype(np.int64) for name in Heads._fields[1:]]
         return Rows(meter_ids, Heads(np.repeat(np.arange(len(counts)), counts), *heads), self.kwh())
 
@@ -127,6 +129,12 @@ class Packed(NamedTuple):
 
 encode = msgspec.msgpack.encode
 decode = msgspec.msgpack.Decoder(Block).decode
+
+
+def _compressed(plane: bytes) -> bytes:
+    """A plane of noise, as the lowest often is, stays as it is. Its length tells a reader so."""
+    compressed = _zstd.compress(plane)
+    return compressed if len(compressed) < 0.9 * len(plane) else plane
 
 
 def _at_one_scale(kwh: Decimals) -> Decimals:

@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from fairshed.settlement.metering.runs import Runs
 from fairshed.store.database import chunks
@@ -16,6 +16,7 @@ from fairshed.store.readings.table import Entry, column
 
 _PORTION_WEIGHT = 4 * 2**20
 _SHARDS_PER_QUERY = 5000
+_LAST_SHARD = select(func.max(column.shard)).where(column.bucket == bindparam("bucket"))
 
 
 class Lookup:
@@ -54,8 +55,7 @@ class Lookup:
     def _last_shard(self, bucket: int) -> int | None:
         """It tells whether a bucket is in use, and how deep its shards go."""
         if bucket not in self._last_shards:
-            last = select(func.max(column.shard)).where(column.bucket == bucket)
-            self._last_shards[bucket] = self._connection.scalar(last)
+            self._last_shards[bucket] = self._connection.scalar(_LAST_SHARD, {"bucket": bucket})
         return self._last_shards[bucket]
 
 

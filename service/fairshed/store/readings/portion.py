@@ -18,12 +18,23 @@ _POWERS_IN_64_BITS = np.array([power if power < 2**63 else 0 for power in _POWER
 _FITS_64_BITS = 9e18  # far enough below 2**63 for a float to tell
 
 
+class _Origin(NamedTuple):
+    """Of all a block's rows. It is seldom needed, so it stays packed."""
+
+    row_count: int
+    partition: Column
+    offset: Column
+
+    def read(self, rows: Integers) -> NDArray[Any]:
+        return np.array([self.partition.read(self.row_count, rows), self.offset.read(self.row_count, rows)])
+
+
 class _Piece(NamedTuple):
     """Rows of one block."""
 
     heads: list[NDArray[Any]]  # the columns of `Runs`, as far as `recorded_ms`
     kwh: Decimals
-    origin: tuple[Column, Column]  # partition and offset, which are seldom needed
+    origin: _Origin
     rows: Integers  # their places in the block
 
     def only(self, wanted: NDArray[np.bool_]) -> "_Piece":
@@ -46,6 +57,7 @@ class Portion:
     def __init__(self, meter_ids: Sequence[str], places: Integers) -> None:
         """For the meters at these places among the ids."""
         self._places = {meter_ids[place]: place for place in places.tolist()}
+        self._places_by_ids: dict[bytes, Integers] = {}  # a shard has the same meters day after day
         self._pieces: list[_Piece] = []
         self._reached = np.zeros(len(meter_ids), np.int64)  # the latest end in the blocks so far
         self._tangled = np.zeros(len(meter_ids), np.bool_)  # whether runs of two blocks may overlap
@@ -53,9 +65,12 @@ class Portion:
 
     def take_from(self, block: Block, spans: Sequence[tuple[int, int]]) -> None:
         """Blocks may come in any order, but by their first start they need the least sorting."""
-        ids, counts = block.meters()
-        meter = np.fromiter(map(self._places.get, ids, repeat(-1)), np.int64, len(ids)).repeat(counts)
+        if (meter := self._places_by_ids.get(block.meter_ids)) is None:
+            meter = np.fromiter(map(self._places.get, block.ids(), repeat(-1)), np.int64)
+            self._places_by_ids[block.meter_ids] = meter
         count = block.row_count
+        if count > len(meter):
+            meter = meter.repeat(block.rows_per_meter.read(len(meter)))
         start, interval, length = (
             one.read(count) for one in (block.start, block.interval_seconds, block.length)
         )
@@ -74,11 +89,12 @@ class Portion:
             meter, start, interval, length, end = (
                 one.take(rows) for one in (meter, start, interval, length, end)
             )
-        rest = [one.read(count, some) for one in (block.version, block.estimated, block.recorded_ms)]
-        kwh = block.kwh(values)
-        self._pieces.append(
-            _Piece([meter, start, interval, length, *rest], kwh, (block.partition, block.offset), rows)
+        version, estimated, recorded_ms = (
+            one.read(count, some) for one in (block.version, block.estimated, block.recorded_ms)
         )
+        heads = [meter, start, interval, length, version, estimated.view(np.bool_), recorded_ms]
+        kwh = block.kwh(values)
+        self._pieces.append(_Piece(heads, kwh, _Origin(count, block.partition, block.offset), rows))
 
         self._tangled[meter[start < self._reached.take(meter)]] = True
         np.maximum.at(self._reached, meter, end)
@@ -112,20 +128,17 @@ class Portion:
 
     def _joined(self, pieces: list[_Piece]) -> Runs:
         meter, start, interval, length, version, estimated, recorded_ms = (
-            np.concatenate(column, dtype=np.int64)
-            for column in zip(*(one.heads for one in pieces), strict=True)
+            np.concatenate(column, dtype=bool if column[0].dtype == bool else np.int64)
+            for column in zip(*(piece.heads for piece in pieces), strict=True)
         )
         places = max(int(piece.kwh.places.max()) for piece in pieces)
         digits = np.concatenate([_at_scale(piece.kwh, places) for piece in pieces])
         known = np.concatenate([piece.kwh.known for piece in pieces])
         first = np.arange(len(meter)) if len(meter) == len(digits) else length.cumsum() - length
-        heads = meter, start, interval, length, version, estimated.astype(np.bool_), recorded_ms, first
+        heads = meter, start, interval, length, version, estimated, recorded_ms, first
         if self._tangled.any() and len(where := self._tangled.take(meter).nonzero()[0]):
-            rows = [(one.origin, one.rows[self._tangled.take(one.meter)]) for one in pieces]
-            partition, offset = (
-                np.concatenate([origin[which].read(len(some), some) for origin, some in rows if len(some)])
-                for which in range(2)
-            )
+            origins = [one.origin.read(one.rows[self._tangled.take(one.meter)]) for one in pieces]
+            partition, offset = np.concatenate(origins, axis=1)
             in_order = where[np.lexsort((offset, partition, recorded_ms[where]))]
             for column in heads:
                 column[where] = column[in_order]

@@ -57,7 +57,7 @@ class Rows(NamedTuple):
         return cls(
             meter_ids,
             Heads._make(map(np.concatenate, zip(*heads, strict=True))),
-            Decimals._make(map(np.concatenate, zip(*(part.kwh for part in parts), strict=True))),
+            Decimals.joined([part.kwh for part in parts]),
         )
 
 
