@@ -1,6 +1,10 @@
-"""Time and peak memory from a close to its last payout, by stage, beside a bare producer of the same payouts.
+"""Time and peak memory from a close to its last payout, by stage.
 
-python benchmarks/close_to_payout.py
+    python benchmarks/close_to_payout.py release singles million
+
+release   the working tree beside the release, and beside a bare producer of the same payouts
+singles   a history of single readings beside one of daily runs
+million   a portfolio beside one a tenth of its size, and an event of 100 of its homes
 """
 
 import argparse
@@ -9,38 +13,56 @@ import re
 import sys
 import tempfile
 import time
+from contextlib import closing
+from dataclasses import replace
 from datetime import datetime
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 from aiokafka import AIOKafkaProducer
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from benchmarks.loading import Portfolio, load, merges_left
 from benchmarks.servers import peak_megabytes, servers
-from fairshed.demo.traffic import GeneratedEvent
 from fairshed.messages import Topics
+from fairshed.store.database import Database
+from tests.release.versions import WORKING_TREE, build_release
 from tests.support.topics import create_topics, read, send, unique_prefix
 from tests.support.worker import Worker
 
 PUBLISHED = "fairshed_close_to_payout_seconds_count"
 HOUR = 3600
-RUNS = 3  # events on the same readings, of which the quickest counts
+BARE_RUNS = 3
+FEW_HOMES = 100
+
+
+class Measured(NamedTuple):
+    seconds: float
+    payouts: list
+
+
+def catch_up(worker, topics):
+    time.sleep(2)  # for the lag to show in the metrics
+    lags = [f'fairshed_consumer_lag_records{{topic="{name}"}}' for name in (topics.readings, topics.events)]
+    while any(map(worker.metrics().get, lags)):
+        time.sleep(1)
 
 
 def settle(worker, broker, topics, event):
     """Sends the close, once all else is stored. Returns the seconds of each stage, and their total."""
     send(broker, topics.events, event.opening())
-    time.sleep(2)  # for the lag to show in the metrics
-    lags = [f'fairshed_consumer_lag_records{{topic="{name}"}}' for name in (topics.readings, topics.events)]
-    worker.wait_for(lambda: not any(map(worker.metrics().get, lags)), "the backlog", HOUR)
+    catch_up(worker, topics)
     before = worker.metrics()
     send(broker, topics.events, [event.close()])
     while (after := worker.metrics())[PUBLISHED] == before[PUBLISHED] and "is held" not in worker.log():
         time.sleep(0.5)
     total = after["fairshed_close_to_payout_seconds_sum"] - before["fairshed_close_to_payout_seconds_sum"]
     line = re.search(rf"^(\S+) .*'{event.event_id}' is settled: (.*)", worker.log(), re.MULTILINE)
+    if not line:
+        raise SystemExit(worker.log())
     stages = {name: float(seconds) for name, seconds in re.findall(r"(\w+)=([\d.]+)s", line[2])}
     closed_at = max(record.timestamp_ms for record in read(broker, topics.events)) / 1000
     until_stored = datetime.fromisoformat(line[1]).timestamp() - closed_at
@@ -52,56 +74,115 @@ async def bare_producer(broker, topic, records):
         bootstrap_servers=broker, enable_idempotence=True, max_batch_size=2**18
     ) as producer:
         seconds = []
-        for _ in range(RUNS):
+        for _ in range(BARE_RUNS):
             started = time.perf_counter()
             await asyncio.gather(*[await producer.send(topic, one.value, one.key) for one in records])
             seconds.append(time.perf_counter() - started)
         return min(seconds)
 
 
-def measure(broker, database_url, participants):
-    topics = Topics(unique_prefix())
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Worker(folder, broker=broker, topic_prefix=topics.prefix, database_url=database_url) as worker,
-    ):
-        worker.wait_ready()
-        # A small event first, so that the pool process is running and its kernels are loaded.
-        small = GeneratedEvent("warm-up", 200, id_prefix="warm-")
-        events = [GeneratedEvent(f"run-{number}", participants) for number in range(RUNS)]
-        send(broker, topics.readings, chain(small.readings(), events[0].readings()), {"linger.ms": 20})
-        runs = [settle(worker, broker, topics, event) for event in [small, *events]]
-        stages, total = min(runs[1:], key=lambda run: run[1])
-        processes = [psutil.Process(worker.pid), *psutil.Process(worker.pid).children()]
-        megabytes = sum(peak_megabytes(process.pid) for process in processes)
-    payouts = [record for record in read(broker, topics.payouts) if b'"run-0"' in record.value]
+class Bench(NamedTuple):
+    broker: str
+    new_database: object
+    runs: int
+
+    def measure(self, title, portfolio, version=WORKING_TREE, few_homes=False):
+        """Loads the portfolio into a new worker, and settles several events of it. The quickest counts."""
+        broker, topics, url = self.broker, Topics(unique_prefix()), self.new_database()
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Worker(
+                folder, env=version.env, broker=broker, topic_prefix=topics.prefix, database_url=url
+            ) as worker,
+            closing(Database(url)) as database,
+        ):
+
+            def quickest(name, homes):
+                events = [
+                    replace(portfolio, event_id=f"{name}-{run}", participants=homes)
+                    for run in range(self.runs)
+                ]
+                stages, total = min(
+                    (settle(worker, broker, topics, one) for one in events), key=lambda run: run[1]
+                )
+                listed = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.items())
+                print(f"    {homes:,} homes in {total:.2f} s: {listed}", flush=True)
+                return total
+
+            worker.wait_ready()
+            started, small = time.perf_counter(), Portfolio("warm-up", 200, id_prefix="warm-")
+            load(broker, topics.readings, chain(small.readings(), portfolio.readings()), "zstd")
+            catch_up(worker, topics)
+            while version is WORKING_TREE and merges_left(database):
+                time.sleep(2)
+            print(f"  {title}, loaded in {time.perf_counter() - started:.0f} s", flush=True)
+            settle(worker, broker, topics, small)  # so that the pool process runs and has its kernels
+            seconds = quickest("run", portfolio.participants)
+            processes = [psutil.Process(worker.pid), *psutil.Process(worker.pid).children(recursive=True)]
+            peaks = [peak_megabytes(process.pid) for process in processes]
+            print(
+                f"    peak memory {sum(peaks):,.0f} MB: {' + '.join(f'{one:.0f}' for one in peaks)}",
+                flush=True,
+            )
+            if few_homes:
+                quickest("few", FEW_HOMES)
+        return Measured(seconds, balanced_payouts(broker, topics, portfolio.participants))
+
+
+def balanced_payouts(broker, topics, homes):
+    payouts = [one for one in read(broker, topics.payouts, timeout_seconds=HOUR) if b'"run-0"' in one.value]
     (settlement,) = [record.json() for record in read(broker, topics.settlements) if record.key == b"run-0"]
     if (len(payouts), sum(one.json()["amount_minor"] for one in payouts)) != (
-        participants,
+        homes,
         settlement["total_minor"],
     ):
         raise SystemExit("the payouts do not balance")
-    create_topics(broker, [f"{topics.prefix}bare"], partitions=6)
-    bare = asyncio.run(bare_producer(broker, f"{topics.prefix}bare", payouts))
-    print(f"  {participants:,}: {total:.1f} s, {megabytes:.0f} MB; a bare producer takes {bare:.2f} s")
-    print("    " + ", ".join(f"{name} {seconds:.2f}" for name, seconds in stages.items()), flush=True)
-    return total, megabytes
+    return payouts
+
+
+def release(bench, homes=100_000):
+    old = bench.measure("the release", Portfolio(participants=homes), build_release()).seconds
+    new = bench.measure("the working tree", Portfolio(participants=homes))
+    create_topics(bench.broker, [topic := f"{unique_prefix()}bare"], partitions=6)
+    bare = asyncio.run(bare_producer(bench.broker, topic, new.payouts))
+    print(f"  {old / new.seconds:.1f} times as fast as the release")
+    print(f"  {new.seconds / bare:.1f} times the {bare:.2f} s of a bare producer")
+
+
+def singles(bench, homes=20_000):
+    daily = bench.measure("daily runs", Portfolio(participants=homes))
+    single = bench.measure("single readings", Portfolio(participants=homes, singly=True))
+    amounts = [{one.key: one.json()["amount_minor"] for one in run.payouts} for run in (daily, single)]
+    if amounts[0] != amounts[1]:
+        raise SystemExit("the two histories pay differently")
+    print(f"  single readings take {single.seconds / daily.seconds:.2f} times as long")
+
+
+def million(bench, homes=1_000_000):
+    tenth = bench.measure("a tenth", Portfolio(participants=homes // 10)).seconds
+    whole = bench.measure("the whole", Portfolio(participants=homes), few_homes=True).seconds
+    print(f"  ten times the homes take {whole / tenth:.1f} times as long")
 
 
 def main():
+    parts = {part.__name__: part for part in (release, singles, million)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--participants", type=int, default=10_000, help="the smaller of the two rosters")
+    parser.add_argument("parts", nargs="+", choices=list(parts))
+    parser.add_argument("--homes", type=int, help="in place of 100,000, 20,000 and 1,000,000")
+    parser.add_argument(
+        "--runs", type=int, default=3, help="events on the same readings; the quickest counts"
+    )
     parser.add_argument("--database", choices=["SQLite", "PostgreSQL"], help="only this one")
     arguments = parser.parse_args()
+    size = {"homes": arguments.homes} if arguments.homes else {}
     with servers() as (broker, new_database):
         for name, new in new_database.items():
             if arguments.database in (None, name):
-                print(name)
-                small, large = [measure(broker, new(), arguments.participants * times) for times in (1, 10)]
-                slower, larger = large[0] / small[0], large[1] / small[1]
-                print(f"  ten times the roster: {slower:.1f} times the time, {larger:.1f} times the memory")
+                for part in arguments.parts:
+                    print(f"{name}: {part}", flush=True)
+                    parts[part](Bench(broker, new, arguments.runs), **size)
 
 
 if __name__ == "__main__":

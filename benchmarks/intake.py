@@ -12,47 +12,62 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from uuid import uuid4
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from benchmarks.loading import finish_merging, load
 from benchmarks.servers import peak_megabytes, servers
 from fairshed.messages import Topics
 from fairshed.store import offsets
 from fairshed.store.database import Database
-from tests.support.topics import create_topics, send, unique_prefix
+from tests.support.topics import create_topics, unique_prefix
 from tests.support.worker import Worker
 
 METERS = 10_000
+DELAY_MS = 300_000
 
 
 def single_readings(count):
+    """As a head-end sends them: each meter's quarter hour comes at some time in the next five minutes."""
     rng, first = random.Random(0), datetime(2026, 7, 1, tzinfo=UTC)
-    for number in range(count):
-        step, meter = divmod(number, METERS)
-        if meter == 0:
-            start = (first + timedelta(minutes=15 * step)).isoformat()
-        fields = f'"start": "{start}", "interval_minutes": 15, "kwh": {rng.lognormvariate(-1.5, 0.8):.3f}'
-        yield f"meter-{meter:05}", f'{{"meter_id": "meter-{meter:05}", {fields}}}'
+    meter_ids = [f"meter-{serial}" for serial in rng.sample(range(10**9, 10**10), METERS)]
+    for step, sent in enumerate(range(0, count, METERS)):
+        start = first + timedelta(minutes=15 * step)
+        end_ms, time_fields = (
+            int(start.timestamp() + 900) * 1000,
+            f'"start": "{start.isoformat()}", "interval_minutes": 15',
+        )
+        for delay_ms, meter_id in sorted((rng.randrange(DELAY_MS), one) for one in meter_ids[: count - sent]):
+            kwh = rng.lognormvariate(-1.5, 0.8)
+            yield (
+                meter_id,
+                f'{{"meter_id": "{meter_id}", {time_fields}, "kwh": {kwh:.3f}}}',
+                end_ms + delay_ms,
+            )
 
 
 def backlog(broker, count):
     topics = Topics(unique_prefix())
-    create_topics(broker, [topics.readings], partitions=6)
-    send(broker, topics.readings, single_readings(count), {"linger.ms": 20})
+    create_topics(broker, [topics.readings], partitions=6, topic_config={"retention.ms": "-1"})
+    load(broker, topics.readings, single_readings(count))
     return topics
 
 
 def run_worker(broker, topics, count, database_url):
-    """Records per second from the first tenth on, by the offsets in the database, and peak memory."""
+    """Records per second from the first tenth on, peak memory, and bytes on disk for each record.
+
+    The rate goes by the offsets in the database, and counts the merging that is left at the end too.
+    """
     with (
         tempfile.TemporaryDirectory() as folder,
         Worker(folder, broker=broker, topic_prefix=topics.prefix, database_url=database_url) as worker,
+        closing(Database(database_url)) as database,
     ):
         worker.wait_ready()
-        database = Database(database_url)
 
         def reach(target):
             while worker.running:
@@ -64,10 +79,20 @@ def run_worker(broker, topics, count, database_url):
             raise SystemExit(worker.log())
 
         (first, started), (last, ended) = reach(count // 10), reach(count)
-        figures = (last - first) / (ended - started), peak_megabytes(worker.pid)
+        megabytes = peak_megabytes(worker.pid)
         worker.terminate()
-        database.close()
-        return figures
+        seconds_each = (ended - started) / (last - first) + finish_merging(database) / count
+        return 1 / seconds_each, megabytes, bytes_on_disk(database) / count
+
+
+def bytes_on_disk(database):
+    """With indexes, and with the room that merging has freed and nothing has used again."""
+    with database.read() as connection:
+        if database.is_sqlite:
+            size = "SELECT page_count * page_size FROM pragma_page_count(), pragma_page_size()"
+        else:
+            size = "SELECT pg_total_relation_size('reading_blocks')"
+        return connection.exec_driver_sql(size).scalar()
 
 
 def run_peer(python, broker, topics, count):
@@ -85,13 +110,21 @@ def beside(rates, peer_rates):
     )
 
 
+def report(name, runs, peer_rates):
+    rates, megabytes, sizes = zip(*runs, strict=True)
+    print(f"| {name} | {beside(rates, peer_rates)} | {max(megabytes):.0f} | {max(sizes):.1f} |", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--peer-python", required=True)
-    parser.add_argument("--readings", type=int, default=400_000)
-    parser.add_argument("--runs", type=int, default=7)
+    parser.add_argument("--readings", type=int, default=1_000_000)
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument(
+        "--longer", type=int, default=5, help="times the backlog, for one more run; 0 for none"
+    )
     arguments = parser.parse_args()
     count = arguments.readings
     with servers() as (broker, new_database):
@@ -101,18 +134,15 @@ def main():
             peer.append(run_peer(arguments.peer_python, broker, topics, count))
             for name, new in new_database.items():
                 runs[name].append(run_worker(broker, topics, count, new()))
-        print("| | Median, /s | Ratio | Best, /s | Ratio | Peak, MB | With ten times the backlog |")
+        print("| | Median, /s | Ratio | Best, /s | Ratio | Peak, MB | Bytes each |")
         print("|---|--:|--:|--:|--:|--:|--:|")
-        print(f"| Quix Streams with state | {beside(peer, peer)} | | |", flush=True)
-        topics = backlog(broker, 10 * count)
-        for name, new in new_database.items():
-            rates, megabytes = zip(*runs[name], strict=True)
-            long_rate, long_megabytes = run_worker(broker, topics, 10 * count, new())
-            print(
-                f"| Fairshed on {name} | {beside(rates, peer)} | {max(megabytes):.0f} "
-                f"| {long_megabytes:.0f} MB, {long_rate:,.0f}/s |",
-                flush=True,
-            )
+        print(f"| Quix Streams with state | {beside(peer, peer)} | | |")
+        for name in new_database:
+            report(f"Fairshed on {name}", runs[name], peer)
+        if count := arguments.longer * count:
+            topics = backlog(broker, count)
+            for name, new in new_database.items():
+                report(f"{name}, {count:,} readings", [run_worker(broker, topics, count, new())], peer)
 
 
 if __name__ == "__main__":
