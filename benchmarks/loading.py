@@ -17,7 +17,7 @@ LARGEST_WH = 99_999
 
 @dataclass(frozen=True)
 class Portfolio(GeneratedEvent):
-    """The demo's homes, whose readings come as (key, text). A smaller portfolio's ids are among a larger one's."""
+    """The demo's homes, with readings as (key, text). A small portfolio's ids are among a large one's."""
 
     singly: bool = False  # a message for each interval, and not for each day
 
