@@ -30,7 +30,7 @@ compare: .venv/dev-installed
 
 schemas: .venv/dev-installed
 	$(BIN)/python -m fairshed.messages.schemas schemas
-	$(BIN)/python -m fairshed.worker.http > schemas/openapi.json
+	$(BIN)/python -m fairshed.api > schemas/openapi.json
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Fairshed needs Python 3.11 or newer: make PYTHON=python3.12 ...")'

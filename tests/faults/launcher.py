@@ -95,7 +95,12 @@ if __name__ == "__main__":
 
     trap_publishing()
     if "--nursery" in sys.argv:
-        for module in ("fairshed.worker.main", "fairshed.store.postgresql", "sqlalchemy.dialects.postgresql"):
+        for module in (
+            "fairshed.api.server",
+            "fairshed.worker.main",
+            "fairshed.store.postgresql",
+            "sqlalchemy.dialects.postgresql",
+        ):
             import_module(module)
         nursery.serve(lambda: main(["worker"]))
     else:

@@ -27,6 +27,7 @@ def command() -> None:
     """
     import asyncio
 
+    from fairshed.api.server import serve
     from fairshed.broker.settings import SettingsError
     from fairshed.cli.errors import BadInput, Unavailable
     from fairshed.store.database import StoreError
@@ -45,7 +46,7 @@ def command() -> None:
     sys.setswitchinterval(0.001)
     exit_code = 0
     try:
-        asyncio.new_event_loop().run_until_complete(main.run(settings))
+        asyncio.new_event_loop().run_until_complete(main.run(settings, serve))
     except (SettingsError, StoreError, main.CannotRun) as error:
         log.error("%s", error)
         exit_code = Unavailable.exit_code if isinstance(error, main.CannotRun) else BadInput.exit_code

@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 from functools import partial
 from pathlib import Path
 
@@ -20,13 +20,14 @@ from fairshed.broker.settings import SettingsError
 from fairshed.store import offsets, ownership, topic_ids
 from fairshed.store.database import Database, is_outage
 from fairshed.store.migrations import migration_steps
-from fairshed.worker import http
 from fairshed.worker.app import build
 from fairshed.worker.context import Context, describe
 from fairshed.worker.peers import Peers
 from fairshed.worker.settings import Settings, unknown_variables
 
 log = logging.getLogger(__name__)
+
+ServeHttp = Callable[[Context], AbstractAsyncContextManager[int]]  # which gives the port
 
 _STOP_SECONDS = 10
 _THREADS = 16
@@ -36,11 +37,11 @@ class CannotRun(Exception):
     """The broker, the database or the port is not to be had."""
 
 
-async def run(settings: Settings) -> None:
+async def run(settings: Settings, serve_http: ServeHttp) -> None:
     """Returns after SIGTERM or SIGINT."""
     loop = asyncio.get_running_loop()
     loop.set_default_executor(ThreadPoolExecutor(_THREADS))
-    serving = asyncio.create_task(_serve(settings))
+    serving = asyncio.create_task(_serve(settings, serve_http))
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, lambda: serving.cancelling() or serving.cancel())
     with suppress(asyncio.CancelledError):
@@ -48,7 +49,7 @@ async def run(settings: Settings) -> None:
     log.info("The worker has stopped")
 
 
-async def _serve(settings: Settings) -> None:
+async def _serve(settings: Settings, serve_http: ServeHttp) -> None:
     settings.require_safe_http()
     for name in unknown_variables():
         log.warning("%s is not a setting of Fairshed, and is ignored", name)
@@ -59,7 +60,7 @@ async def _serve(settings: Settings) -> None:
         stack.callback(database.close)
         await _patiently(f"the database {database}", context, partial(_prepare_database, context))
         try:
-            port = await stack.enter_async_context(http.serve(context))
+            port = await stack.enter_async_context(serve_http(context))
         except OSError as error:
             raise CannotRun(
                 f"cannot listen on {settings.http_host}:{settings.http_port}: {error.strerror}"

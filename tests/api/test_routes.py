@@ -5,12 +5,12 @@ from urllib.parse import quote
 
 import pytest
 
+from fairshed.api import running
 from fairshed.store import reconciliation
-from fairshed.worker.http import running
 from tests import talmud
+from tests.api.client import publish, served
 from tests.statement import reading, scenes
 from tests.store.books import Books
-from tests.worker.http_client import publish, served
 
 EVENT, PAYOUTS, STATEMENT = "/events/{id}", "/events/{id}/payouts", "/events/{id}/statement"
 PARTICIPANT = "/participants/{id}/payouts"

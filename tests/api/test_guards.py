@@ -1,20 +1,23 @@
 """Bad requests, the token, and a database that is away."""
 
 import asyncio
+import socket
 import threading
 from base64 import urlsafe_b64encode
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 from sqlalchemy import text
 
+from fairshed.api import app, gate, health, reader, views
+from fairshed.api.errors import Code, RequestError
 from fairshed.broker.settings import SettingsError
-from fairshed.worker.http import openapi, reader
-from fairshed.worker.http.errors import Code, RequestError
+from fairshed.store import offsets
 from fairshed.worker.settings import Settings
 from tests import talmud
+from tests.api.client import OPENAPI, OPENAPI_PATH, served
 from tests.store.books import Books
-from tests.worker.http_client import OPENAPI, OPENAPI_PATH, served
 
 TOKEN = "s3cret-Token"
 OPEN_ROUTES = {"/healthz", "/readyz", "/metrics"}
@@ -41,7 +44,7 @@ def guarded(books):
 
 
 def test_the_openapi_file_is_what_the_models_generate_and_what_is_served(api):
-    assert OPENAPI_PATH.read_text(encoding="utf-8") == openapi.text(), "run `make schemas`"
+    assert OPENAPI_PATH.read_text(encoding="utf-8") == app.openapi_text(), "run `make schemas`"
     assert api.json("/openapi.json") == OPENAPI
 
 
@@ -108,6 +111,62 @@ def test_no_answer_may_be_stored_by_a_proxy_or_taken_for_html(api):
         assert response.headers.get_content_type() == "application/json"
         assert response.headers["Cache-Control"] == "no-store"
         assert response.headers["X-Content-Type-Options"] == "nosniff"
+
+
+def exchange(api, request):
+    """The answer's bytes, for a request that `http.client` would not send or an answer that it would mend."""
+    with socket.create_connection(("127.0.0.1", api.port), timeout=60) as connection:
+        connection.sendall(request + b"\r\nHost: test\r\nConnection: close\r\n\r\n")
+        return connection.makefile("rb").read()
+
+
+def test_head_gives_the_length_and_no_body(api):
+    head, _, body = exchange(api, b"HEAD /events HTTP/1.1").partition(b"\r\n\r\n")
+    assert f"content-length: {len(api.send('/events').text)}\r\n".encode() in head
+    assert body == b""
+
+
+@pytest.mark.parametrize(
+    "request_head",
+    [
+        b"not http",
+        b"GET /events?cursor=" + b"x" * gate.MAX_FIELD_BYTES + b" HTTP/1.1",
+        b"GET /events HTTP/1.1\r\nCookie: x" + b"x" * gate.MAX_FIELD_BYTES,
+        b"GET /events HTTP/1.1" + b"\r\nA: b" * gate.MAX_HEADERS,
+    ],
+    ids=["not HTTP", "a long target", "a long header", "many headers"],
+)
+def test_a_request_that_is_broken_or_too_large_is_refused_in_plain_text(api, request_head):
+    answer = exchange(api, request_head)
+    assert answer.startswith(b"HTTP/1.1 400 ")
+    assert b"content-type: text/plain" in answer
+
+
+def test_a_target_may_have_the_longest_length_or_be_a_whole_url(api):
+    assert api.send("/healthz?".ljust(gate.MAX_FIELD_BYTES, "x")).status == 200
+    assert api.send(f"http://127.0.0.1:{api.port}/events/e1?running=false").json()["event_id"] == "e1"
+
+
+def test_a_silent_database_makes_the_worker_unready(api, monkeypatch):
+    released = threading.Event()
+    assert api.get("/readyz").json()["database"] is True
+    monkeypatch.setattr(health, "_DATABASE_SILENCE_SECONDS", 0.05)
+    monkeypatch.setattr(offsets, "stored", lambda _: released.wait(60))
+    response = api.get("/readyz")
+    released.set()
+    assert (response.status, response.json()["database"]) == (503, False)
+
+
+def test_a_request_that_outlasts_the_stop_is_told_to_try_again(books, monkeypatch, caplog):
+    started, released = threading.Event(), threading.Event()
+    monkeypatch.setattr(views, "event_page", lambda *_: started.set() or released.wait(60))
+    with ThreadPoolExecutor() as pool:
+        with served(books) as api:
+            asked = pool.submit(api.error, "/events")
+            assert started.wait(60)
+        released.set()
+        assert asked.result() == (503, "busy")
+    assert "Traceback" not in caplog.text
 
 
 def test_all_but_health_and_metrics_need_the_token(guarded):

@@ -7,8 +7,8 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 from typing import Any, NamedTuple, TypeVar, cast
 
+from fairshed.api.errors import Code, RequestError
 from fairshed.store.database import Database
-from fairshed.worker.http.errors import Code, RequestError
 from fairshed.worker.pool import Slot
 
 Report = TypeVar("Report", bound=Sized)  # its length is its size in bytes

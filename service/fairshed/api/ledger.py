@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
+from fairshed.api.errors import Code, RequestError
 from fairshed.store import browsing, events, outcomes
 from fairshed.store.events import StoredEvent
 from fairshed.store.outcomes import StoredOutcome
-from fairshed.worker.http.errors import Code, RequestError
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from urllib.parse import quote, urlencode
 
 from jsonschema import Draft202012Validator
 
+from fairshed.api.server import serve
 from fairshed.store import outbox
 from fairshed.worker.context import Context
-from fairshed.worker.http import serve
 from fairshed.worker.settings import Settings
 from tests.support.worker import Response
 
@@ -34,8 +34,6 @@ class Client:
         """`route` as the OpenAPI file spells it, such as "/events/{id}"."""
         response = self.send(f"{route.format(id=quote(some_id, safe=''))}?{urlencode(query)}")
         described = OPENAPI["paths"][route]["get"]["responses"][str(response.status)]
-        if "$ref" in described:
-            described = OPENAPI["components"]["responses"][described["$ref"].rpartition("/")[2]]
         schema = described["content"][response.headers.get_content_type()]["schema"]
         if response.headers.get_content_type() == "application/json":
             Draft202012Validator(schema | {"components": OPENAPI["components"]}).validate(response.json())

@@ -7,8 +7,8 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
 
+from fairshed.api.errors import Code, RequestError
 from fairshed.store.database import Database
-from fairshed.worker.http.errors import Code, RequestError
 
 P = ParamSpec("P")
 T = TypeVar("T")

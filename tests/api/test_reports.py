@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from fairshed.worker.http import reports
-from fairshed.worker.http.errors import Code, RequestError
+from fairshed.api import reports
+from fairshed.api.errors import Code, RequestError
 
 fresh_bytes = os.urandom  # a job that never gives the same twice, so an equal answer was not made again
 

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from fairshed.api.errors import Code
+from fairshed.api.parameters import State
 from fairshed.messages import Payout, Settlement
 from fairshed.messages.fields import Figure
 from fairshed.settlement import RunningDelta
-from fairshed.worker.http.errors import Code
-from fairshed.worker.http.parameters import State
 
 NextCursor = Annotated[
     str | None, Field(description="Pass it as `cursor` for the next page. Null on the last.")
@@ -25,6 +25,16 @@ class Error(_Response):
     error: Code
     detail: str
     """The cause in words."""
+
+
+class Health(_Response):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(_Response):
+    status: Literal["ok", "unavailable"]
+    broker: bool
+    database: bool
 
 
 class EventSummary(_Response):

@@ -6,12 +6,9 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from fairshed.messages import Open, Payout, Settlement
-from fairshed.store import browsing, outcomes
-from fairshed.store.outcomes import StoredOutcome
-from fairshed.worker.http.errors import Code, RequestError
-from fairshed.worker.http.ledger import Ledger, read_ledger
-from fairshed.worker.http.parameters import (
+from fairshed.api.errors import Code, RequestError
+from fairshed.api.ledger import Ledger, read_ledger
+from fairshed.api.parameters import (
     EVENTS_CURSOR,
     PARTICIPANT_CURSOR,
     PAYOUTS_CURSOR,
@@ -19,7 +16,7 @@ from fairshed.worker.http.parameters import (
     PageQuery,
     PayoutsQuery,
 )
-from fairshed.worker.http.responses import (
+from fairshed.api.responses import (
     EventDetail,
     EventPage,
     EventSummary,
@@ -28,6 +25,9 @@ from fairshed.worker.http.responses import (
     RecordedPayout,
     RecordedSettlement,
 )
+from fairshed.messages import Open, Payout, Settlement
+from fairshed.store import browsing, outcomes
+from fairshed.store.outcomes import StoredOutcome
 
 
 def event_page(connection: Connection, query: EventsQuery) -> EventPage:

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
+from fairshed.api import running
+from fairshed.api.errors import Code, RequestError
+from fairshed.api.ledger import Ledger, read_ledger
+from fairshed.api.reports import process_database
 from fairshed.messages import Payout
 from fairshed.statement import Answer, Entry, Statement, render
 from fairshed.store import browsing, events, outcomes
 from fairshed.store.database import chunks
 from fairshed.store.outcomes import StoredOutcome
-from fairshed.worker.http import running
-from fairshed.worker.http.errors import Code, RequestError
-from fairshed.worker.http.ledger import Ledger, read_ledger
-from fairshed.worker.http.reports import process_database
 
 MAX_EARLIER_REVISIONS = 20
 _PAGE_PAYOUTS = 5000

@@ -8,13 +8,13 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection
 
+from fairshed.api.ledger import read_ledger
+from fairshed.api.reports import process_database
+from fairshed.api.responses import Running
 from fairshed.messages import Open
 from fairshed.settlement import RunningDelta, RunningTotals, running_totals
 from fairshed.store import readings, requests
 from fairshed.store.database import chunks
-from fairshed.worker.http.ledger import read_ledger
-from fairshed.worker.http.reports import process_database
-from fairshed.worker.http.responses import Running
 
 BLOCK_PARTICIPANTS = 500
 

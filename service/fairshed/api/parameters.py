@@ -2,15 +2,14 @@
 
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from typing import Annotated, Any, Generic, Literal, TypeVar
-from urllib.parse import unquote_to_bytes
+from urllib.parse import unquote
 
-from aiohttp import web
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 from pydantic_core import to_json
 
 from fairshed import limits
+from fairshed.api.errors import Code, RequestError
 from fairshed.messages.fields import Id
-from fairshed.worker.http.errors import Code, RequestError
 
 DEFAULT_PAGE_ITEMS = 100
 MAX_PAGE_ITEMS = 1000
@@ -21,13 +20,22 @@ _Int64 = Annotated[int, Field(ge=0, lt=2**63)]
 _ID = TypeAdapter(Id)
 
 Key = TypeVar("Key")
-Asked = TypeVar("Asked", bound="Query")
 
 
 class Query(BaseModel):
     """The parameters of one route."""
 
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_only_known_names(cls, given: dict[str, object]) -> dict[str, object]:
+        """A misspelt `revision` would show other money."""
+        for name in given:
+            if name not in cls.model_fields:
+                known = ", ".join(cls.model_fields)
+                raise RequestError(Code.BAD_PARAMETER, f"{name[:50]}: is unknown; this route takes {known}")
+        return given
 
 
 class PageQuery(Query):
@@ -87,11 +95,10 @@ PAYOUTS_CURSOR = Cursor[tuple[int, str]]("payouts", tuple[_Int64, Id])  # outcom
 PARTICIPANT_CURSOR = Cursor[tuple[str, int]]("participant", tuple[Id, Revision])  # event, revision
 
 
-def path_id(request: web.Request) -> str:
-    """Decoded from the raw path, exactly once: the router lets bytes that are not UTF-8 pass as escapes."""
+def _decoded(segment: str) -> str:
+    """The gate leaves a segment encoded, so that a slash in an id does not end it."""
     try:
-        raw = request.rel_url.raw_parts[2].encode(errors="surrogateescape")
-        return _ID.validate_python(unquote_to_bytes(raw).decode())
+        return _ID.validate_python(unquote(segment, errors="strict"))
     except ValueError:
         detail = (
             "the id in the path must be percent-encoded UTF-8, "
@@ -100,16 +107,4 @@ def path_id(request: web.Request) -> str:
         raise RequestError(Code.BAD_PARAMETER, detail) from None
 
 
-def query_of(request: web.Request, model: type[Asked]) -> Asked:
-    """Refuses an unknown name, because a misspelt `revision` would show other money."""
-    for name in request.query:
-        if name not in model.model_fields:
-            known = ", ".join(model.model_fields)
-            raise RequestError(Code.BAD_PARAMETER, f"{name[:50]}: is unknown; this route takes {known}")
-        if len(request.query.getall(name)) > 1:
-            raise RequestError(Code.BAD_PARAMETER, f"{name}: is given more than once")
-    try:
-        return model.model_validate(dict(request.query))
-    except ValidationError as error:
-        problems = [f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors()]
-        raise RequestError(Code.BAD_PARAMETER, "; ".join(problems)) from None
+EncodedId = Annotated[Id, BeforeValidator(_decoded)]
