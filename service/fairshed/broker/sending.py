@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.partitioner import DefaultPartitioner
+from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.structs import RecordMetadata
 
 from fairshed import limits
 from fairshed.broker import clients
@@ -16,6 +19,7 @@ from fairshed.messages.terms import Terms
 Keyed = tuple[bytes | None, bytes]
 
 _ACKNOWLEDGE_SECONDS = 60  # aiokafka would retry for ever
+_PARTITIONER = DefaultPartitioner()
 _READINGS_IN_FLIGHT = 5000
 _ROOM_FOR_ENVELOPE_BYTES = 2000
 
@@ -23,11 +27,35 @@ _ROOM_FOR_ENVELOPE_BYTES = 2000
 async def send(
     producer: AIOKafkaProducer, topic: str, messages: Iterable[Keyed]
 ) -> dict[tuple[str, int], int]:
-    """Waits for every acknowledgement, and returns the offset that each partition has reached."""
+    """Waits for every acknowledgement, and returns the offset that each partition has reached.
+
+    It fills the batches itself, since the producer's own `send` costs a future and a look-up per message.
+    """
+    if not (messages := list(messages)):
+        return {}
+    filling: dict[int, BatchBuilder] = {}
+    sent: list[tuple[int, int, asyncio.Future[RecordMetadata]]] = []
+
+    async def dispatch(partition: int) -> None:
+        batch = filling.pop(partition)
+        batch.close()
+        count = batch.record_count()
+        sent.append((partition, count, await producer.send_batch(batch, topic, partition=partition)))
+
     async with asyncio.timeout(_ACKNOWLEDGE_SECONDS):
-        pending = [await producer.send(topic, value, key) for key, value in messages]
-        acknowledged = await asyncio.gather(*pending)
-    return {(topic, one.partition): one.offset + 1 for one in acknowledged}
+        partitions = sorted(await producer.partitions_for(topic))
+        for key, value in messages:
+            partition = _PARTITIONER(key, partitions, partitions)
+            while True:  # an empty batch takes a message of any size
+                if partition not in filling:
+                    filling[partition] = producer.create_batch()
+                if filling[partition].append(timestamp=None, key=key, value=value) is not None:
+                    break
+                await dispatch(partition)
+        for partition in list(filling):
+            await dispatch(partition)
+        firsts = await asyncio.gather(*(acknowledged for _, _, acknowledged in sent))
+    return {(topic, at): first.offset + count for (at, count, _), first in zip(sent, firsts, strict=True)}
 
 
 async def send_inputs(
@@ -40,7 +68,7 @@ async def send_inputs(
     topics = settings.topics
     async with connect(settings) as cluster:
         await cluster.ensure_topics([topics.readings, topics.events])
-    async with clients.producer(settings, linger_ms=5) as producer:
+    async with clients.producer(settings) as producer:
         for topic, messages, at_once in (
             (topics.readings, iter(readings), _READINGS_IN_FLIGHT),
             (topics.events, iter(events), 1),

@@ -111,7 +111,7 @@ class Context:
             pause_seconds = min(2 * pause_seconds, _LONGEST_PAUSE_SECONDS)
 
     def report(self, part: str, error: BaseException) -> None:
-        if isinstance(error, BaseExceptionGroup):
+        while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
         if isinstance(error, Superseded):
             log.info("The %s part starts over: %s", part, error)

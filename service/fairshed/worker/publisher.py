@@ -116,14 +116,23 @@ class Publisher:
     async def _send_outcome(self, producer: AIOKafkaProducer, outcome: QueuedOutcome) -> dict[Partition, int]:
         context = self._context
         reached: dict[Partition, int] = {}
-        sent, after = 0, ""
-        while sent < outcome.payout_count:
-            rows = await context.read(outcomes.payout_page, outcome.outcome_id, after, _PAYOUTS_PER_READ)
-            if not rows:
+
+        async def read_after(participant_id: str) -> list[tuple[bytes, bytes]]:
+            rows = await context.read(
+                outcomes.payout_page, outcome.outcome_id, participant_id, _PAYOUTS_PER_READ
+            )
+            return [(row.participant_id.encode(), row.message.encode()) for row in rows]
+
+        unsent = outcome.payout_count
+        page = await read_after("") if unsent else []
+        while unsent > 0:
+            if not page:
                 raise Superseded("payouts left the store while they were being published")
-            messages = ((row.participant_id.encode(), row.message.encode()) for row in rows)
-            reached |= await send(producer, context.topics.payouts, messages)
-            sent, after = sent + len(rows), rows[-1].participant_id
+            unsent -= len(page)
+            async with asyncio.TaskGroup() as group:  # the store reads the next page while Kafka takes this
+                following = group.create_task(read_after(page[-1][0].decode())) if unsent > 0 else None
+                reached |= await send(producer, context.topics.payouts, page)
+            page = following.result() if following else []
         summary = outcome.event_id.encode(), outcome.message.encode()
         return reached | await send(producer, context.topics.settlements, [summary])
 

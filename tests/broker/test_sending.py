@@ -1,0 +1,31 @@
+import asyncio
+import random
+from collections import Counter
+
+from fairshed.broker import clients, sending
+from fairshed.broker.settings import BrokerSettings
+from tests.support.topics import create_topics, read, send
+
+
+def test_batches_put_each_message_where_a_java_client_would_and_in_order(broker, topics):
+    """Many batches to a partition, and one message that is larger than a batch."""
+    rng = random.Random(1)
+    messages = [(f"hôme-{rng.randrange(500)}".encode(), rng.randbytes(700)) for _ in range(6000)]
+    messages.insert(3000, (b"large", rng.randbytes(400_000)))
+    ours, theirs = topics.payouts, topics.readings
+    create_topics(broker, [ours, theirs], partitions=5)
+
+    async def send_in_batches():
+        async with clients.producer(BrokerSettings(broker=broker)) as producer:
+            return await sending.send(producer, ours, iter(messages))
+
+    def placed(topic):
+        return {
+            (one.partition, one.offset): (one.key, one.value) for one in read(broker, topic, len(messages))
+        }
+
+    reached = asyncio.run(send_in_batches())
+    send(broker, theirs, messages, {"partitioner": "murmur2"})
+    expected = placed(theirs)
+    assert placed(ours) == expected
+    assert reached == Counter((ours, partition) for partition, _ in expected)
