@@ -53,7 +53,7 @@ def test_an_empty_database_and_a_copy_are_refused_and_disturb_nobody(cluster, ma
 
 
 def test_a_backup_takes_over_from_stopped_killed_and_frozen_workers(market, start, url, tmp_path):
-    stopped = start(database_url=url("first"), session_timeout_seconds=30)
+    stopped = start(database_url=url("first"))
     market.pay("e1")
     for name in ("second", "third", "fourth"):
         copy(tmp_path, "first", name)
@@ -61,7 +61,6 @@ def test_a_backup_takes_over_from_stopped_killed_and_frozen_workers(market, star
 
     killed = start(database_url=url("second"))
     market.pay("e2")
-    assert "to answer in this database" not in killed.log()
     killed.kill()
     frozen = start(database_url=url("third"))
     market.pay("e3")

@@ -10,7 +10,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from tests.support.process import Process
+from tests.support.process import Process, Server
 from tests.support.waiting import free_port
 
 POM = Path(__file__).with_name("pom.xml")
@@ -40,7 +40,7 @@ ONE_NODE = {
 }
 
 
-class LocalKafka:
+class LocalKafka(Server):
     """One node on loopback. It keeps its ports and data until `close`.
 
     `listeners` adds to the plain one, as {name: security protocol}; `addresses` has each one's host:port.
@@ -107,16 +107,6 @@ class LocalKafka:
         if self._process:
             self._process.close()
         shutil.rmtree(self.folder, ignore_errors=True)
-
-    def __enter__(self):
-        try:
-            return self.start()
-        except BaseException:
-            self.close()
-            raise
-
-    def __exit__(self, *_):
-        self.close()
 
 
 def _jars():

@@ -14,6 +14,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.kafka import CLUSTER_ID, QUICK_START, LocalKafka
 from tests.support.kafka_proxy import KafkaProxy
+from tests.support.process import Server
 from tests.support.waiting import free_port, wait_until
 
 NODES = (1, 2, 3)
@@ -101,7 +102,7 @@ class Broker(LocalKafka):
         super().close()
 
 
-class KafkaCluster:
+class KafkaCluster(Server):
     """`brokers` has each `Broker` by its node id. Workers get `proxied`, and a test's clients `address`."""
 
     def __init__(self, properties=None):
@@ -188,16 +189,6 @@ class KafkaCluster:
                 return condition(self.brokers[node].partitions())
 
         wait_until(lambda: all(map(holds_at, nodes)), what, PATIENCE_SECONDS, every_seconds=0.25)
-
-    def __enter__(self):
-        try:
-            return self.start()
-        except BaseException:
-            self.close()
-            raise
-
-    def __exit__(self, *_):
-        self.close()
 
 
 def _start_side_by_side(servers):

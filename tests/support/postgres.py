@@ -15,7 +15,7 @@ import psutil
 import psycopg
 
 from tests.support.needs import unavailable
-from tests.support.process import Process
+from tests.support.process import Process, Server
 from tests.support.waiting import free_port, wait_until
 
 
@@ -63,7 +63,7 @@ class Postgres:
             return cursor.description and cursor.fetchall()
 
 
-class LocalPostgres(Postgres):
+class LocalPostgres(Postgres, Server):
     """A durable server on loopback. It keeps its port and data until `close`."""
 
     def __init__(self, settings=None):
@@ -143,16 +143,6 @@ class LocalPostgres(Postgres):
         if self._process:
             self.kill()
         shutil.rmtree(self.folder, ignore_errors=True)
-
-    def __enter__(self):
-        try:
-            return self.start()
-        except BaseException:
-            self.close()
-            raise
-
-    def __exit__(self, *_):
-        self.close()
 
     def _create(self, data):
         initdb = [_binaries() / "initdb", "-D", data, "-U", "fairshed", "-A", "trust", "-E", "UTF8"]

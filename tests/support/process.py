@@ -73,3 +73,17 @@ class Process:
             self.signal_group(signal.SIGKILL)
             self._popen.wait()
             atexit.unregister(self.close)
+
+
+class Server:
+    """Has `start` and `close`, and so serves for the length of a `with` block."""
+
+    def __enter__(self):
+        try:
+            return self.start()
+        except BaseException:
+            self.close()
+            raise
+
+    def __exit__(self, *_):
+        self.close()
