@@ -11,7 +11,7 @@ demo: .venv/demo-installed
 	$(BIN)/fairshed demo
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/cluster
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder --ignore tests/cluster
 
 test-cluster: .venv/dev-installed
 	$(BIN)/pytest tests/cluster

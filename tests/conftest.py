@@ -1,5 +1,6 @@
 """Real servers for the tests. Under pytest-xdist, each test process starts its own on first use."""
 
+import compileall
 import os
 import warnings
 from pathlib import Path
@@ -22,6 +23,19 @@ settings.load_profile("seeded")
 
 WORKERS = pytest.StashKey[list]()
 LOG_CHARACTERS_SHOWN = 12_000
+SLOW_FIXTURES = {"broker", "local_kafka", "start_worker", "release"}
+
+
+def pytest_sessionstart():
+    # Where Python is told to write no bytecode, each process that a test starts would compile the source.
+    compileall.compile_dir(Path(__file__).parents[1] / "service", quiet=2)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Slow files go first, so that no test process is left to finish one alone."""
+    slow_files = {item.path for item in items if SLOW_FIXTURES.intersection(item.fixturenames)}
+    items.sort(key=lambda item: item.path not in slow_files)
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """The release, built from this repository's history, and the working tree, as programs to run."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -53,6 +54,7 @@ def build_release():
     release = Version(cache / f"release-{RELEASED_COMMIT}")
     if not release.root.exists():
         _unpack(release.root)
+    compileall.compile_dir(release.root / "service", quiet=2)
     imported = release.python("-c", "import fairshed; print(fairshed.__file__)").strip()
     assert Path(imported).is_relative_to(release.root), f"{imported} was imported in place of the release"
     return release

@@ -27,11 +27,9 @@ def command() -> None:
     """
     import asyncio
 
-    from fairshed.api.server import serve
     from fairshed.broker.settings import SettingsError
     from fairshed.cli.errors import BadInput, Unavailable
-    from fairshed.store.database import StoreError
-    from fairshed.worker import logs, main
+    from fairshed.worker import logs
     from fairshed.worker.settings import Settings
 
     try:
@@ -39,9 +37,14 @@ def command() -> None:
     except SettingsError as error:
         raise BadInput(str(error)) from None
     logs.configure(settings)
-    # Intake makes many short-lived objects. At the default threshold, the collector slows it down.
-    gc.freeze()
+    # Imports and intake make many objects. At the default threshold, the collector slows both down.
     gc.set_threshold(100_000)
+    # These take most of a start, so a bad setting does not wait for them.
+    from fairshed.api.server import serve
+    from fairshed.store.database import StoreError
+    from fairshed.worker import main
+
+    gc.freeze()
     # A write gives up the GIL dozens of times, and would wait 5 ms each time behind the next batch's parsing.
     sys.setswitchinterval(0.001)
     exit_code = 0
