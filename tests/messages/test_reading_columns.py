@@ -141,6 +141,8 @@ def test_each_odd_field_is_read_as_the_model_reads_it_alone_twice_and_among_othe
         records.append(record({"kwh": str([1] * count), "interval_minutes": minutes}))
     for field in FIELDS:
         records += [record([field]), record([field], [field]), record(extra=[field])]
+    for kwh in ["1e3", "-0.0", "0e-40", "1.50E-7", f'"+{"9" * 12}.{"9" * 40}"', '["1.", null, ".5", "007"]']:
+        records += [record({"kwh": kwh}), record({"kwh": kwh, "other": "1"})]
     expected = list(map(by_model, records))
     assert [in_columns([one])[0] for one in records] == expected
     assert in_columns(records) == expected

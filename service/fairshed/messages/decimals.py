@@ -48,7 +48,7 @@ class Lists(NamedTuple):
 
 
 def read_lists(texts: Sequence[bytes]) -> Lists:
-    """Each text must be valid JSON, with no space around it. A bare value counts as a list of one."""
+    """Each text must be valid JSON with no space around it, or such a list without its brackets."""
     sizes = np.fromiter(map(len, texts), np.int64, len(texts))
     cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _BYTES_AT_ONCE)) + 1
     parts = [_read_some(texts[a:b], sizes[a:b]) for a, b in pairwise([0, *cuts.tolist(), len(texts)])]

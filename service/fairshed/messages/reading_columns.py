@@ -48,6 +48,8 @@ class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     schema_version: Literal[1] | msgspec.UnsetType = msgspec.UNSET
 
 
+_Row = tuple[str, bytes, int, int, int, int, bool]
+
 _decode = msgspec.json.Decoder(_Usual).decode
 _is_id = re.compile(ID_PATTERN).fullmatch
 _UNUSUAL = (msgspec.DecodeError, UnicodeError, RecursionError)
@@ -59,13 +61,14 @@ def parse_readings(records: Sequence[bytes | None]) -> tuple[list[ReadingColumns
     usual = parse_usual(records)
     left = np.ones(len(records), np.bool_)
     left[usual.record] = False
-    others, refusals = {}, {}
+    others, refusals = [], {}
     for place in np.flatnonzero(left).tolist():
         try:
-            others[place] = parse_reading(records[place])
+            others.append(_row_of(place, parse_reading(records[place])))
         except Refusal as refusal:
             refusals[place] = refusal.with_traceback(None)
-    return [part for part in (usual, _columns_of(others)) if part.meter_ids], refusals
+    parts = [usual, _columns_of(others)] if others else [usual]
+    return [part for part in parts if part.meter_ids], refusals
 
 
 def parse_usual(records: Sequence[bytes | None]) -> ReadingColumns:
@@ -150,15 +153,17 @@ def _only(columns: ReadingColumns, wanted: NDArray[np.bool_]) -> ReadingColumns:
     )
 
 
-def _columns_of(by_place: dict[int, Reading]) -> ReadingColumns:
-    readings = by_place.values()
+def _row_of(place: int, reading: Reading) -> _Row:
+    """With the values as text again, since a batch of `Decimal`s would take twenty times the memory."""
+    kwh = ",".join(["null" if value is None else str(value) for value in reading.kwh]).encode()
+    start, estimated = int(reading.start.timestamp()), reading.quality == "estimated"
+    return reading.meter_id, kwh, place, start, 60 * reading.interval_minutes, reading.version, estimated
+
+
+def _columns_of(rows: list[_Row]) -> ReadingColumns:
+    meter_ids, texts, *numbers = zip(*rows, strict=True)
+    places, start, interval_seconds, version, estimated = np.array(numbers, np.int64)
+    length, kwh, _ = read_lists(texts)
     return ReadingColumns(
-        np.array(list(by_place), np.int64),
-        [reading.meter_id for reading in readings],
-        np.array([int(reading.start.timestamp()) for reading in readings], np.int64),
-        np.array([60 * reading.interval_minutes for reading in readings], np.int64),
-        np.array([len(reading.kwh) for reading in readings], np.int64),
-        np.array([reading.version for reading in readings], np.int64),
-        np.array([reading.quality == "estimated" for reading in readings], np.bool_),
-        Decimals.of([kwh for reading in readings for kwh in reading.kwh]),
+        places, list(meter_ids), start, interval_seconds, length, version, estimated != 0, kwh
     )

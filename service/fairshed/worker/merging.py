@@ -2,11 +2,16 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from fairshed.store import readings
 from fairshed.store.readings import merging
 from fairshed.worker.context import Context
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 _QUIET_SECONDS = 5
 _ROUND_SECONDS = 1
@@ -19,6 +24,11 @@ class Merger:
         self._context = context
         self._written_at: dict[int, float] = {}  # by bucket, on the monotonic clock
         self._unseen: set[int] = set()  # buckets that have changed since they were last planned
+        self._thread = ThreadPoolExecutor(1)
+
+    async def in_turn(self, work: Callable[[T], U], item: T) -> U:
+        """Merges and intake's batches share a thread, as each thread keeps the memory it once needed."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work, item)
 
     def note_written(self, buckets: Iterable[int]) -> None:
         written = dict.fromkeys(buckets, time.monotonic())
@@ -52,11 +62,15 @@ class Merger:
             pass
 
     async def _round(self, bucket: int, quiet: bool) -> bool:
-        """Says whether to plan again. Where it meets another worker, it leaves the bucket to that one."""
+        """Says whether to plan again. Where it meets another worker, it comes back after a while."""
         merges = await self._context.read(merging.plan, bucket, quiet)
         for merge in merges:
-            if not await self._context.write(merging.carry_out, merge):
+            if not await self.in_turn(self._carry_out, merge):
                 self.note_written([bucket])
                 return False
             await asyncio.sleep(_PAUSE_SECONDS)
         return bool(merges)
+
+    def _carry_out(self, merge: merging.Merge) -> bool:
+        with self._context.database.write() as connection:
+            return merging.carry_out(connection, merge)

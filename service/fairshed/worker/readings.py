@@ -118,7 +118,7 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
                 # The position, unlike the last record's offset, also passes transaction markers.
                 positions = {partition: await consumer.position(partition) for partition in cursor}
                 # The database works on one batch while the next is fetched and validated.
-                batch = await asyncio.to_thread(validate, polled)
+                batch = await self._merger.in_turn(validate, polled)
                 await storing
                 if time.monotonic() - checked_at > _CHECK_SECONDS:
                     await self._require_stored(cursor)
