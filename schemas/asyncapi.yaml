@@ -22,7 +22,7 @@ channels:
     address: dr-events
     messages:
       event:
-        summary: An open, enroll, close, resettle or cancel.
+        summary: An open, enroll, amend, close, resettle or cancel.
         bindings: {kafka: {key: {type: string, description: The event id.}}}
         payload: {$ref: ./dr-events.schema.json}
   payouts:

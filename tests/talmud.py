@@ -32,6 +32,10 @@ def enroll(*participants, event_id="e1"):
     return {"type": "enroll", "event_id": event_id, "participants": list(participants)}
 
 
+def amend(request_id, event_id="e1", **changes):
+    return {"type": "amend", "event_id": event_id, "request_id": request_id, **changes}
+
+
 def close(event_id="e1", **terms):
     return {"type": "close", "event_id": event_id, **terms}
 

@@ -28,7 +28,7 @@ def lines(*messages):
 
 
 def test_readings_go_first_and_each_message_under_its_key(publish, broker, topics):
-    events = [talmud.opening(), talmud.close()]
+    events = [talmud.opening(), talmud.amend("a", terms={"timezone": None}), talmud.close()]
     meters = (
         "meter_id,start,kwh\n007,2026-07-15T17:00:00Z,0.1234567890123456789\n007,2026-07-15T17:30:00Z,2\n"
     )
@@ -37,7 +37,8 @@ def test_readings_go_first_and_each_message_under_its_key(publish, broker, topic
 
     (reading,), sent = read(broker, topics.readings), read(broker, topics.events)
     assert (reading.key, str(parse_reading(reading.value).kwh[0])) == (b"007", "0.1234567890123456789")
-    assert [record.key for record in sent] == [b"e1", b"e1"]
+    assert [record.key for record in sent] == [b"e1"] * 3
+    assert json.loads(sent[1].value) == events[1]  # a null is a term, and a term that is left out is none
     assert [parse_event(record.value) for record in sent] == [
         parse_event(lines(one).encode()) for one in events
     ]

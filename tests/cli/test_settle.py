@@ -123,8 +123,60 @@ def test_each_request_gets_one_answer_in_turn(settle, events, answers, exit_code
     assert (transferred, result.exit_code) == (settlements[-1]["total_minor"] or 0, exit_code)
 
 
+WITHDRAW = message("amend", request_id="moved-out", withdraw=["p00"], terms={"program": reserve(400)})
+
+
+@pytest.mark.parametrize(
+    ("events", "totals_minor", "is_idle"),
+    [
+        ([OPEN, WITHDRAW], [-30000], False),
+        ([WITHDRAW, OPEN, WITHDRAW, OPEN, CLOSE], [-30000], False),
+        ([OPEN, CLOSE, WITHDRAW], [-40000], True),
+        ([OPEN, CLOSE, WITHDRAW, RESETTLE], [-40000, -30000], False),
+        ([OPEN, RESETTLE, WITHDRAW, RESETTLE | {"request_id": "r2"}], [-40000, -40000, -30000], False),
+    ],
+)
+def test_a_request_sees_the_amendments_above_it(settle, events, totals_minor, is_idle):
+    result = settle(events, "--format", "jsonl")
+    assert [each["total_minor"] for each in printed(result, "status")] == totals_minor
+    assert sum(each["adjustment_minor"] for each in printed(result, "payout_id")) == totals_minor[-1]
+    assert ("moves no money" in result.stderr) is is_idle
+
+
+def test_the_readings_of_an_amended_window_and_meter_are_kept(settle):
+    later = {"start": "2026-07-15T20:00:00-04:00", "end": "2026-07-15T22:00:00-04:00"}
+    moved = message("amend", request_id="a", terms=later, participants=[member("a", meter_ids=["new"])])
+    events = [opening(baseline={"method": "provided"}), CLOSE, moved, RESETTLE]
+    readings = [reading("2026-07-15T17:00", 5, 120), reading("2026-07-15T20:00", 7, 120, "new")]
+    payouts = printed(settle(events, "--format", "jsonl", readings=readings), "payout_id")
+    assert [each["metered_kwh"] for each in payouts] == [5, 7]
+
+
+def test_a_statement_shows_the_terms_of_its_revision_and_not_a_later_amendment(settle, tmp_path):
+    later = message("amend", request_id="a", terms={"baseline": {"adjustment": "ratio"}})
+    settle([OPEN, CLOSE], "--statement", tmp_path / "before.html")
+    settle([OPEN, CLOSE, later], "--statement", tmp_path / "after.html")
+    assert (tmp_path / "after.html").read_bytes() == (tmp_path / "before.html").read_bytes()
+
+
+def test_a_file_under_review_pays_once_it_approves_the_digest(settle):
+    held = settle([OPEN | {"review": True}], "--format", "jsonl")
+    (notice,) = printed(held, "schema_version")
+    assert (held.exit_code, notice["reason"]) == (1, "awaiting_review")
+    assert f'"approve_digest": "{notice["input_digest"]}"' in held.stderr
+    approval = RESETTLE | {"approve_digest": notice["input_digest"]}
+    paid = settle([OPEN | {"review": True}, approval], "--format", "jsonl")
+    assert [each["total_minor"] for each in printed(paid, "status")] == [None, -40000]
+    assert paid.exit_code == 0
+
+
 def test_a_resettles_estimator_holds_from_then_on(settle):
-    events = [OPEN, CLOSE, RESETTLE | {"estimator": {"samples": 100}}, RESETTLE | {"request_id": "r2"}]
+    events = [
+        OPEN,
+        CLOSE,
+        RESETTLE | {"estimator": {"method": "adaptive", "samples": 100}},
+        RESETTLE | {"request_id": "r2"},
+    ]
     methods = [each["method"] for each in printed(settle(events, "--format", "jsonl"), "status")]
     assert methods == ["exact", "adaptive", "adaptive"]
 

@@ -38,6 +38,7 @@ class Expected:
     dead_letters: dict = field(default_factory=dict)  # the reason, by (topic, partition, offset)
     was_restored: bool = False  # dead letters may then come again
     outputs_were_cut: bool = False  # a request whose answer Kafka dropped may then get a hold as well
+    approvals: dict = field(default_factory=dict)  # for each event under review, the digest by request id
 
 
 class Auditor:
@@ -136,6 +137,7 @@ def audit(payouts, settlements, dead_letters, expected):
         *_balances(by_revision, revisions),
         *_ledgers(by_revision),
         *_answers(by_revision, settlements, expected),
+        *_approvals(revisions, expected),
         *_dead_letters(dead_letters, expected),
     ]
 
@@ -214,6 +216,14 @@ def _answers(by_revision, settlements, expected):
             yield f"wrong: {request} should pay, or not pay, {sorted(lines.keys() ^ answer.payouts.keys())}"
         for name in lines.keys() & answer.payouts.keys():
             yield from _differences(f"{name} in {request}", lines[name], answer.payouts[name])
+
+
+def _approvals(revisions, expected):
+    for summary in revisions:
+        approved = expected.approvals.get(summary["event_id"])
+        is_reviewed = approved is not None and summary["status"] == "settled"
+        if is_reviewed and approved.get(summary["request_id"], "none") != summary["input_digest"]:
+            yield f"wrong: {revision_of(summary)} pays inputs that its request did not approve"
 
 
 def _differences(what, message, wanted):

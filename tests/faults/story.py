@@ -23,15 +23,16 @@ PROGRAMS = (
 
 
 class Story:
-    """Each of `begin` and `correct` returns the (readings, event messages) that are new."""
+    """Each of `begin`, `correct` and `amend` returns the (readings, event messages) that are new."""
 
-    def __init__(self, event_id, random):
-        self.event_id = event_id
+    def __init__(self, event_id, random, *, review=False):
+        self.event_id, self.review = event_id, review
         self.readings, self.messages = [], []
         self._paid = []
         self._random = random
         self._roster = []
         self._version = 0
+        self._amendments = []
 
     def begin(self, *, starved=False):
         """A starved event lacks most of its window's readings, so it is held until they come."""
@@ -47,8 +48,16 @@ class Story:
             "currency": random.choice(["USD", "JPY", "KWD"]),
             "program": {**random.choice(PROGRAMS), "committed_kwh": len(joined) - 1, "revenue": "977"},
             "estimator": {"method": random.choice(["adaptive", "exact"]), "samples": 500},
+            "review": self.review,
             "participants": joined[:2],
         }
+        # Each holds in any order, as one that outlives a loss may come before those that are sent again.
+        self._amendments = [
+            {"participants": [joined[0] | {"pledged_kwh": 1.75}]},
+            {"withdraw": [joined[1]["participant_id"]]},
+            {"terms": {"program": opening["program"] | {"revenue": "1201"}}},
+        ]
+        random.shuffle(self._amendments)
         messages = [opening, self._enroll(joined[2:3]), self._enroll(joined[3:])]
         random.shuffle(messages)  # an enroll may come before its open
         return self._add(readings, messages)
@@ -59,6 +68,13 @@ class Story:
         readings += [self._window_reading(name) for name in self._roster]
         return self._add(readings, [self._enroll(joined)] if joined else [])
 
+    def amend(self):
+        """The next amendment, while there are any."""
+        if not self._amendments:
+            return [], []
+        head = {"type": "amend", "event_id": self.event_id, "request_id": f"a{len(self._amendments)}"}
+        return self._add([], [head | self._amendments.pop()])
+
     def false_correction(self):
         """A reading that would move money, and must never be counted."""
         return {**self._window_reading(self._roster[0]), "kwh": [99, 99], "version": 10**9}
@@ -67,10 +83,27 @@ class Story:
         opening = next(message for message in self.messages if message["type"] == "open")
         return {**opening, "program": {**opening["program"], "revenue": "1000000"}}
 
-    def settled(self):
+    def settled(self, approve_digest=None):
+        settlement, payouts = self._from_files(approve_digest)
+        if payouts:  # the files know of no earlier revision, whose withdrawn participants are reversed
+            reversal = {"amount_minor": 0, "flags": ["not_on_roster"]}
+            payouts = dict.fromkeys(self._paid, reversal) | payouts
+            settlement["participant_count"], self._paid = len(payouts), list(payouts)
+        return Answer(settlement, payouts)
+
+    def digest(self):
+        return self._from_files(None)[0]["input_digest"]
+
+    def cancelled(self):
+        return Answer({"status": "cancelled"}, {name: {"amount_minor": 0} for name in self._paid})
+
+    def _from_files(self, approve_digest):
+        """An approval follows the implied close, which awaits it."""
+        approval = {"type": "resettle", "event_id": self.event_id, "request_id": "r"}
+        approvals = [approval | {"approve_digest": approve_digest}] if approve_digest else []
         with tempfile.TemporaryDirectory() as folder:
             files = Path(folder, "events.jsonl"), Path(folder, "readings.jsonl")
-            for file, messages in zip(files, (self.messages, self.readings), strict=True):
+            for file, messages in zip(files, (self.messages + approvals, self.readings), strict=True):
                 file.write_text("".join(f"{json.dumps(message)}\n" for message in messages))
             done = CliRunner().invoke(
                 main, ["settle", *map(str, files), "--format", "jsonl"], catch_exceptions=False
@@ -78,14 +111,9 @@ class Story:
         if done.exit_code not in (0, 1):
             raise ValueError(f"fairshed settle refuses {self.event_id}: {done.output}")
         printed = [json.loads(line) for line in done.stdout.splitlines()]
-        [settlement] = [message for message in printed if "status" in message]
-        payouts = {message["participant_id"]: message for message in printed if "payout_id" in message}
-        if payouts:
-            self._paid = list(payouts)
-        return Answer(settlement, payouts)
-
-    def cancelled(self):
-        return Answer({"status": "cancelled"}, {name: {"amount_minor": 0} for name in self._paid})
+        return printed[-1], {
+            message["participant_id"]: message for message in printed if "payout_id" in message
+        }
 
     def _newcomers(self, count):
         names = [f"{self.event_id}/{len(self._roster) + number}" for number in range(count)]

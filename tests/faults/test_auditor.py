@@ -175,3 +175,13 @@ def test_a_record_that_was_read_and_is_gone_is_lost_unless_retention_took_it(bro
 def test_the_auditor_imports_nothing_of_the_service():
     code = "import sys, tests.faults.auditor; print([name for name in sys.modules if 'fairshed' in name])"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=REPOSITORY, text=True).strip() == "[]"
+
+
+def test_under_review_a_revision_needs_the_digest_that_its_request_approved():
+    books = Books()
+    for summary in books.settlements:
+        summary["input_digest"] = "today"
+    for approved, revisions in (("today", [1]), ("yesterday", [1, 2])):
+        books.expected.approvals = {"e": {"r": approved}}
+        unapproved = "wrong: ('e', {}) pays inputs that its request did not approve"
+        assert books.findings() == [*map(unapproved.format, revisions)]

@@ -65,20 +65,24 @@ class Traffic:
             draw = self._random.random()
             if draw < 0.6:
                 self.send_inputs(*(story.correct() if draw < 0.5 else ([], [])))
+                self._amend(story)
                 self.request(story)
+                self._amend(story)  # which that request must not see, however late it is answered
                 continue
             self.live.remove(story)
             if draw < 0.8:
                 self._ask({"type": "cancel", "event_id": story.event_id}, story.cancelled())
         while len(self.live) < EVENTS_AT_ONCE:
             starved = self._random.random() < 0.15
+            story = self.open(starved=starved, review=self._random.random() < 0.3)
             # With all its data, an event must not wait for its grace.
-            self.request(
-                self.open(starved=starved), grace_seconds=0 if starved else self._random.choice([0, 900])
-            )
+            self.request(story, grace_seconds=0 if starved else self._random.choice([0, 900]))
+            self._amend(story)
 
-    def open(self, *, starved=False, with_bad_records=True):
-        story = Story(f"event-{next(self._numbers)}", self._random)
+    def open(self, *, starved=False, review=False, with_bad_records=True):
+        story = Story(f"event-{next(self._numbers)}", self._random, review=review)
+        if review:
+            self.expected.approvals[story.event_id] = {}
         self.live.append(story)
         self.send_inputs(*story.begin(starved=starved))
         if with_bad_records:
@@ -94,10 +98,17 @@ class Traffic:
                 "event_id": story.event_id,
                 "request_id": f"r{next(self._numbers)}",
             }
+            if story.review and not held_for:
+                digest = story.digest() if self._random.random() < 0.8 else "sha256:of-other-inputs"
+                message["approve_digest"] = digest
+                self.expected.approvals[story.event_id][message["request_id"]] = digest
         else:
             message = {"type": "close", "event_id": story.event_id, "grace_seconds": grace_seconds}
             self._closes[story.event_id] = message
-        answer = Answer({"status": "held", "reason": held_for}, {}) if held_for else story.settled()
+        if held_for:
+            answer = Answer({"status": "held", "reason": held_for}, {})
+        else:
+            answer = story.settled(message.get("approve_digest"))
         self._ask(message, answer._replace(or_held_for=or_held_for))
 
     def send_inputs(self, readings, messages):
@@ -124,6 +135,10 @@ class Traffic:
             answer
         )
         self._sender.send(self._topics.events, [message] * self._random.choice([1, 1, 2]))
+
+    def _amend(self, story):
+        if self._random.random() < 0.35:
+            self.send_inputs(*story.amend())
 
     def _send_bad(self, topic, message, reason):
         [place] = self._sender.send(topic, [message])

@@ -9,7 +9,16 @@ from hypothesis import strategies as st
 from iso4217 import Currency
 
 from fairshed import limits
-from fairshed.messages import DeadLetter, Reason, Refusal, minor_digits, parse_event, parse_reading
+from fairshed.messages import (
+    AmendedTerms,
+    DeadLetter,
+    Open,
+    Reason,
+    Refusal,
+    minor_digits,
+    parse_event,
+    parse_reading,
+)
 from tests import talmud
 
 
@@ -194,7 +203,7 @@ def test_an_event_has_the_stated_defaults():
     del fields["baseline"], fields["estimator"]
     opening = parse_event(encode(fields))
     assert (opening.baseline.method, opening.baseline.is_adjusted) == ("10-in-10", False)
-    assert (opening.estimator.method, opening.estimator.samples) == ("adaptive", 5000)
+    assert (opening.estimator.method, opening.estimator.samples) == (None, 5000)
     assert (opening.min_coverage, opening.program.revenue) == (Decimal("0.8"), 0)
     assert opening.zone.utcoffset(None) == timedelta(hours=-7)
     assert opening.participants[0].meters == ("bakery",)
@@ -225,3 +234,37 @@ def test_a_dead_letter_keeps_the_bytes_and_always_fits_in_kafka():
     huge = DeadLetter.of("t" * 249, 0, 0, b"\xff" * 5_000_000, refusal)
     assert (huge.truncated, huge.value_size_bytes) == (True, 5_000_000)
     assert len(huge.model_dump_json().encode()) + limits.MAX_DEAD_LETTER_KEY_BYTES < limits.MAX_MESSAGE_BYTES
+
+
+@pytest.mark.parametrize("unit", ["Wh", "WH", "mwh", "w", "kW", "MW"])
+def test_a_reading_in_another_unit_is_refused(unit):
+    refusal = refusal_of(parse_reading, encode(talmud.reading("m", 1, unit=unit)))
+    assert (refusal.reason, refusal.detail.split(":")[0]) == (Reason.INVALID_READING, "unit")
+
+
+@pytest.mark.parametrize("unit", ["kWh", "KWH", "flat 4", "", None, 72, ["Wh"]])
+def test_any_other_unit_is_ignored(unit):
+    with_unit, without = talmud.reading("m", 1, unit=unit), talmud.reading("m", 1)
+    assert parse_reading(encode(with_unit)) == parse_reading(encode(without))
+
+
+@pytest.mark.parametrize(
+    ("message", "start"),
+    [
+        (talmud.opening(checks={"zero_lod": "flag"}), "checks.zero_lod: Input should be 'implausible_data'"),
+        (talmud.opening(checks={"zero_load": "drop"}), "checks.zero_load: Input should be 'ignore'"),
+        (talmud.opening(checks=["zero_load"]), "checks: "),
+        (talmud.resettle("r", checks={"large_pledge": "gap"}), 'checks: "large_pledge" doubts no reading'),
+        (talmud.amend("a", terms={"checks": {"outsized_payout": "gap"}}), "terms.checks: "),
+        (talmud.opening(review="false"), "review: "),
+        (talmud.enroll(talmud.participant("a", max_kw=0)), "participants[0].max_kw: must be positive"),
+        (talmud.enroll(talmud.participant("a", max_kw="1.0001")), "participants[0].max_kw: is finer"),
+    ],
+)
+def test_a_wrong_check_review_or_limit_is_named(message, start):
+    assert refusal_of(parse_event, encode(message)).detail.startswith(start)
+
+
+def test_an_amend_can_replace_each_term_that_is_not_fixed():
+    fixed = {"type", "schema_version", "event_id", "currency", "review", "participants"}
+    assert AmendedTerms.model_fields.keys() == Open.model_fields.keys() - fixed

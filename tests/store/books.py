@@ -40,13 +40,13 @@ class Books:
         with self.database.write() as connection:
             return step(connection, *args, **kwargs)
 
-    def send(self, *messages, sent_at=None):
+    def send(self, *messages, sent_at=None, partition=0):
         """Applies event messages, and returns the reasons of the dead letters."""
         reasons = []
         for message in messages:
             stamp = round((self.now if sent_at is None else sent_at) * 1000)
             record = Record(
-                "dr-events", 0, next(self._event_offsets), stamp, b"key", json.dumps(message).encode()
+                "dr-events", partition, next(self._event_offsets), stamp, b"key", json.dumps(message).encode()
             )
             reasons += [
                 one.refusal.reason for one in self.write(lifecycle.apply, record, self.now, WAIT_SECONDS)

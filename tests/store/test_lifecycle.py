@@ -5,9 +5,9 @@ from itertools import count, permutations
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 
-from fairshed.store import events, lifecycle
+from fairshed.store import lifecycle, rosters
 from tests.lifecycle.scripts import READINGS, SCRIPTS, Model
-from tests.lifecycle.test_lag import GROWS_AFTER_THE_CLOSE, at_the_end
+from tests.lifecycle.test_lag import AMENDED_AFTER_THE_CLOSE, GROWS_AFTER_THE_CLOSE, at_the_end
 from tests.store.books import WAIT_SECONDS
 from tests.talmud import (
     METERED_KWH,
@@ -26,7 +26,7 @@ _EVENT_NUMBERS = count()
 
 
 def roster(books):
-    return sorted(one.participant_id for one in books.read(events.roster, "e1"))
+    return sorted(one.participant_id for one in books.read(rosters.whole, "e1"))
 
 
 def test_a_repeated_close_pays_once(books):
@@ -123,6 +123,7 @@ def test_ids_stay_text(books):
 @settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow])
 @given(script=SCRIPTS)
 @example(script=at_the_end(GROWS_AFTER_THE_CLOSE))
+@example(script=at_the_end(AMENDED_AFTER_THE_CLOSE))
 def test_the_store_does_what_the_pure_lifecycle_does(books, script):
     event_id, model, refused, answers = f"e{next(_EVENT_NUMBERS)}", Model(), [], []
     books.meter(*READINGS)
@@ -136,9 +137,14 @@ def test_the_store_does_what_the_pure_lifecycle_does(books, script):
         answers += [books.answer(lease) for _ in range(most) if (lease := books.lease())]
         assert refused == model.refused
         assert not model.journal or books.state(event_id) == model.state
-    for found, (answer, reason, event) in zip(answers, model.answered, strict=True):
-        assert ((found.trigger, found.request_id), found.status, found.revision) == answer
-        assert found.reason == reason
-        if event:
-            assert found.participant_count == len(event.participants)
-            assert found.method == (None if reason else event.estimator.method)
+    payouts = books.payouts(event_id)
+    for found, modelled in zip(answers, model.answered, strict=True):
+        assert ((found.trigger, found.request_id), found.status, found.revision) == modelled.answer
+        assert found.reason == modelled.reason
+        if found.status == "held":
+            assert found.participant_count == len(modelled.roster)
+        elif found.status == "settled":
+            pledges = amounts(payouts, found.revision, "pledged_kwh")
+            paid = {name: kwh for name, kwh in pledges.items() if kwh is not None}
+            assert paid == {name: kwh for name, (kwh, _) in modelled.roster.items()}
+            assert found.method == modelled.event.estimator.method

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 from alembic import command
-from sqlalchemy import MetaData, func, insert, select
+from sqlalchemy import MetaData, func, insert, select, text
 
-from fairshed.store import audit, migrations
+from fairshed.store import audit, events, migrations
 from fairshed.store.database import Database
 from tests import talmud
 from tests.store.books import Books
@@ -77,3 +77,31 @@ def test_old_events_go_on_from_where_they_stood(upgraded):
     assert talmud.amounts(upgraded.payouts(), 3, "adjustment_minor") == {one: -paid[one] for one in paid}
     for event_id in ("still-open", "held", "not-yet-open"):
         assert talmud.amounts(upgraded.payouts(event_id)) == paid
+
+
+def test_an_old_event_keeps_its_estimator_and_its_open_stays_a_repeat(upgraded):
+    for table, column in (("events", "terms"), ("openings", "message")):  # as stored for one that named none
+        rename = text(f"UPDATE {table} SET {column} = replace({column}, 'exact', 'adaptive')")
+        upgraded.write(lambda connection, rename=rename: connection.execute(rename).close())
+    unnamed = talmud.opening("still-open", estimator={})
+    named = talmud.opening("still-open", estimator={"method": "adaptive"})
+    again = talmud.resettle("again", "still-open", estimator={"samples": 100})
+    assert upgraded.send(unnamed, named, talmud.close("still-open"), again, again) == []
+    answers = upgraded.settle()
+    assert [(one.method, one.opened_before_checks) for one in answers] == [("adaptive", True)] * 2
+    assert upgraded.send(unnamed | {"event_id": "new"}, named | {"event_id": "new"}) == ["conflicting_open"]
+    assert not upgraded.read(events.find, "new").opened_before_checks
+
+
+def test_an_old_event_can_be_amended(upgraded):
+    assert not upgraded.send(
+        talmud.amend("a", participants=[talmud.participant("mill", baseline_kwh=500)], withdraw=["bakery"]),
+        talmud.amend("b", participants=[talmud.participant("bakery")]),
+        talmud.resettle("again"),
+    )
+    assert [one.revision for one in upgraded.settle()] == [3]
+    assert talmud.amounts(upgraded.payouts(), 3, "delivered_kwh") == {
+        "bakery": 200,
+        "cold-store": 100,
+        "mill": 200,
+    }

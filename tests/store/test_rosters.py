@@ -2,9 +2,9 @@ import msgspec
 from sqlalchemy import event as sql_event
 
 from fairshed.messages import Participant, event_from
-from fairshed.store import events, neighbours
+from fairshed.store import neighbours, rosters
 from fairshed.store.members import Member
-from tests.talmud import cancel, opening, participant
+from tests.talmud import amend, cancel, enroll, opening, participant
 
 ODD = 'Ünï 家 "\\u0041", \u2028'
 
@@ -17,7 +17,7 @@ def day(number, *names, **terms):
 
 def others(connection, fields):
     terms = event_from(fields)
-    found = neighbours.others(connection, terms, events.roster(connection, terms.event_id))
+    found = neighbours.others(connection, terms, rosters.whole(connection, terms.event_id))
     return {(other.start // 86400 - 20634): set(other.participant_ids) for other in found}  # by day of July
 
 
@@ -34,7 +34,7 @@ def test_a_member_is_the_participant_that_was_enrolled(books):
         {"participant_id": "bare", "pledged_kwh": 0, "max_kw": 7.2},
     ]
     assert books.send(opening(participants=listed)) == []
-    members = {one.participant_id: one for one in books.read(events.roster, "e1")}
+    members = {one.participant_id: one for one in books.read(rosters.whole, "e1")}
     assert Member.__struct_fields__ == tuple(Participant.model_fields)
     for fields in listed:
         model, member = Participant(**fields), members[fields["participant_id"]]
@@ -53,8 +53,19 @@ def test_other_events_of_any_size_name_the_participants_that_they_share(books):
 def test_another_event_names_the_meters_that_it_shares_under_any_participant(books):
     own, tenant = day(20, "a", "b"), participant("tenant", meter_ids=["b", "x"])
     books.send(own, day(1) | {"participants": [tenant]})
-    (other,) = books.read(neighbours.others, event_from(own), books.read(events.roster, "july-20"))
+    (other,) = books.read(neighbours.others, event_from(own), books.read(rosters.whole, "july-20"))
     assert (other.participant_ids, other.meter_ids) == (set(), {"b"})
+
+
+def test_events_stand_for_one_another_only_while_their_rosters_are_the_same(books):
+    own = day(20, "a", "b", "c")
+    books.send(own, day(1, "a", "b"), day(2, "b"), day(3, "a", "b"), day(4, "a", "b"), day(5, "a", "c"))
+    books.send(enroll(participant("a"), event_id="july-2"), amend("out", "july-3", withdraw=["a"]))
+    books.send(amend("swap", "july-5", withdraw=["c"], participants=[participant("b")]))
+    books.send(amend("meter", "july-4", participants=[participant("a", meter_ids=["c"])]))
+    digests = {row.event_id: row.roster_digest for row in books.rows("events")}
+    assert [name[-1] for name in sorted(digests) if digests[name] == digests["july-1"]] == ["1", "2", "5"]
+    assert books.read(others, own) == {1: {"a", "b"}, 2: {"a", "b"}, 3: {"b"}, 4: {"a", "b"}, 5: {"a", "b"}}
 
 
 def test_more_events_nearby_take_no_more_queries(books):

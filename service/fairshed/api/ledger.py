@@ -29,7 +29,13 @@ class Ledger:
     def version(self) -> tuple[object, ...]:
         """Changes with all that a report must not show late, which is everything but readings."""
         answers = [(one.outcome_id, self.is_published(one)) for one in self.history]
-        return self.event.state, self.event.cancelled, self.event.roster_size, *answers
+        return (
+            self.event.state,
+            self.event.cancelled,
+            self.event.roster_size,
+            self.event.amendment_count,
+            *answers,
+        )
 
     def is_published(self, outcome: StoredOutcome) -> bool:
         return outcome.outcome_id not in self.unpublished

@@ -12,7 +12,7 @@ from fairshed.api.ledger import Ledger, read_ledger
 from fairshed.api.reports import process_database
 from fairshed.messages import Payout
 from fairshed.statement import Answer, Entry, Statement, render
-from fairshed.store import browsing, events, outcomes
+from fairshed.store import browsing, outcomes, rosters
 from fairshed.store.database import chunks
 from fairshed.store.outcomes import StoredOutcome
 
@@ -43,7 +43,7 @@ def _statement(connection: Connection, ledger: Ledger, revision: int | None, onl
         return replace(
             page, shown=answers[shown.outcome_id], entries=entries, earlier_revisions=list(earlier)
         )
-    if only is not None and not events.enrolled(connection, event.terms.event_id, [only]):
+    if only is not None and not rosters.enrolled(connection, event.terms.event_id, [only]):
         raise RequestError(Code.UNKNOWN_PARTICIPANT, f"the event's roster has no participant {only!r}")
     if not ledger.is_running:
         return page

@@ -73,7 +73,7 @@ def command(
     elif participant:
         raise BadInput("--participant applies to the statement, so it needs --statement FILE")
 
-    archive = Archive([(each.journal.opening, each.journal.meter_owners) for each in chosen])
+    archive = Archive([read for each in chosen for read in each.reads()])
     for path in readings:
         for reading in read_readings(path, options):
             archive.add(reading)
@@ -81,13 +81,17 @@ def command(
     printer, is_held = Printer(output_format), False
     for each in chosen:
         _note_silent_meters(each, archive)
+        if each.has_idle_amendment:
+            _note(
+                f'no resettle follows the last amend of "{each.journal.terms.event_id}", so it moves no money'
+            )
         outcomes = []
         for outcome in each.outcomes(in_file, lambda event: _settle(event, archive)):
             printer.print(outcome)
             outcomes.append(outcome)
         is_held |= outcomes[-1].settlement.status == "held"
         if statement:
-            _write_statement(statement, each.journal.opening, outcomes, participant)
+            _write_statement(statement, each.journal.terms, outcomes, participant)
     if is_held:
         raise SystemExit(1)
 
@@ -116,7 +120,7 @@ def _note_silent_meters(event: "FileEvent", archive: "Archive") -> None:
     """The usual cause of a hold is that the roster and the files name the meters differently."""
     from fairshed.settlement import meters_read
 
-    opening, roster = event.journal.opening, event.journal.participants.values()
+    opening, roster = event.journal.terms, event.journal.participants.values()
     meter_ids = [meter for each in roster for meter in meters_read(opening, each)]
     silent = [meter_id for meter_id in meter_ids if not archive.has_meter(meter_id)]
     if silent and not event.is_cancelled:
@@ -133,7 +137,10 @@ def _check_statement(
         raise BadInput(
             f"a statement shows one event, and the file has {len(chosen)}: pick one with --event ID"
         )
-    if participant is not None and participant not in chosen[0].journal.participants:
+    if (
+        participant is not None
+        and participant not in chosen[0].journal.participants | chosen[0].journal.replaced
+    ):
         raise _bad_input(f'the event has no participant "{participant}"')
     if not path.parent.is_dir():
         raise _bad_input(f"cannot write the statement to {path}: its folder does not exist")

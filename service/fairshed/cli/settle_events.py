@@ -1,6 +1,6 @@
 """The events of a file, put in the order in which a worker that never lags answers them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 
@@ -9,7 +9,8 @@ from fairshed.files import FileError, FileOptions, read_events
 from fairshed.lifecycle.history import Answer
 from fairshed.lifecycle.journal import Journal
 from fairshed.lifecycle.machine import CANCEL, Verdict, request_of
-from fairshed.messages import Cancel, Close, Enroll, EventMessage, Open, Reason, Refusal, Resettle
+from fairshed.lifecycle.review import reviewed
+from fairshed.messages import Amend, Cancel, Close, Enroll, EventMessage, Open, Reason, Refusal, Resettle
 from fairshed.settlement import Event, OtherEvent, Outcome, Result, Standing
 
 
@@ -17,10 +18,23 @@ class FileEvent:
     def __init__(self, opening: Open) -> None:
         self.journal = Journal(opening)  # with all the file's messages, and no answers
         self._taken: list[EventMessage] = []
+        self._terms = [opening]  # as opened, and after each amendment
 
     @property
     def is_cancelled(self) -> bool:
         return CANCEL in self.journal.requests
+
+    @property
+    def has_idle_amendment(self) -> bool:
+        """Whether the last amendment comes after the last close or resettle."""
+        asked = [one for one in self._in_turn() if not isinstance(one, Enroll)]
+        return bool(asked) and isinstance(asked[-1], Amend)
+
+    def reads(self) -> list[tuple[Open, Collection[str]]]:
+        """All the terms and meters that any of its requests may see."""
+        replaced = (one for entries in self.journal.replaced.values() for one in entries)
+        meter_ids = {*self.journal.meter_owners, *(meter for one in replaced for meter in one.meters)}
+        return [(terms, () if at else meter_ids) for at, terms in enumerate(self._terms)]
 
     def take(self, message: EventMessage) -> None:
         step = self.journal.take(message)
@@ -28,30 +42,36 @@ class FileEvent:
             self.journal.record(message, step)
         if step.verdict is not Verdict.REPEAT:
             self._taken.append(message)
+        if step.terms and step.terms != self._terms[-1]:
+            self._terms.append(step.terms)
 
     def outcomes(self, events: Iterable["FileEvent"], settle: Callable[[Event], Result]) -> Iterator[Outcome]:
         """The answer to each request in turn."""
         others = [
-            OtherEvent(*settlement.window_of(one.opening), one.participants.keys(), one.meter_owners.keys())
+            OtherEvent(*settlement.window_of(one.terms), one.participants.keys(), one.meter_owners.keys())
             for one in (other.journal for other in events if other is not self and not other.is_cancelled)
         ]
         journal, paid = Journal(self.journal.opening), None
         for message in self._in_turn():
             journal.take(message)
-            if isinstance(message, Open | Enroll):
+            if isinstance(message, Open | Enroll | Amend):
                 continue
             request, standing = request_of(message), _standing(paid)
-            if request == CANCEL:
+            if isinstance(message, Cancel):
                 outcome = settlement.cancel(journal.opening, len(journal.participants), standing)
             else:
-                result = settle(journal.event_for(request, lambda *_: others))
-                outcome = settlement.issue(result, request, standing)
+                event = journal.event_for(request, lambda *_: others)
+                outcome = settlement.issue(settle(event), request, standing)
+                outcome = reviewed(outcome, event.opening, len(event.participants), message)
             journal.answers.append(Answer(request, outcome.settlement.status, outcome.settlement.revision))
             paid = outcome if outcome.settlement.revision else paid
             yield outcome
 
     def _in_turn(self) -> Sequence[EventMessage]:
-        """The close, implied if need be, goes before the resettles. The last request sees every enroll."""
+        """The close, implied if need be, goes before the resettles.
+
+        The last of them sees every enroll up to the next amendment.
+        """
         lines, end = list(enumerate(self._taken)), len(self._taken)
         resettles = [line for line in lines if isinstance(line[1], Resettle)]
         closes = [line for line in lines if isinstance(line[1], Close)]
@@ -59,10 +79,11 @@ class FileEvent:
             return self._taken
         implied = Close(type="close", event_id=self.journal.opening.event_id)
         close = closes[0] if closes else (resettles[0][0] if resettles else end, implied)
-        *earlier, (_, last) = [close, *((max(place, close[0]), one) for place, one in resettles)]
-        enrolls = [line for line in lines if isinstance(line[1], Enroll)]
+        *earlier, (place, last) = [close, *((max(place, close[0]), one) for place, one in resettles)]
+        changes = [line for line in lines if isinstance(line[1], Enroll | Amend)]
+        stop = next((at for at, one in changes if at > place and isinstance(one, Amend)), end)
         cancels = [(end, one) for one in self._taken if isinstance(one, Cancel)]
-        return [one for _, one in sorted([*enrolls, *earlier, (end, last), *cancels], key=itemgetter(0))]
+        return [one for _, one in sorted([*earlier, (stop, last), *changes, *cancels], key=itemgetter(0))]
 
 
 def read_file_events(path: Path, options: FileOptions, note: Callable[[str], None]) -> list[FileEvent]:

@@ -1,26 +1,39 @@
 """Which requests wait for an answer, and what each one is answered from."""
 
-from collections import ChainMap
-from collections.abc import Callable, Iterable, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from itertools import takewhile
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, cast
 
+from fairshed.lifecycle.amendments import as_released, overridden, restored
 from fairshed.lifecycle.machine import CANCEL, RequestMessage, request_of
-from fairshed.messages import Cancel, Open, Participant, Resettle
+from fairshed.messages import AmendedTerms, Cancel, Open, Participant, Resettle, amended
 from fairshed.settlement import Event, OtherEvent, Request
 
-T = TypeVar("T")
 Others = Callable[[Open, Sequence[Participant]], Sequence[OtherEvent]]
+
+
+class Sent(NamedTuple):
+    at: float
+    partition: int | None
 
 
 class Asked(NamedTuple):
     message: RequestMessage
-    sent_at: float
+    sent: Sent
 
 
 class Joined(NamedTuple):
-    participant_ids: Sequence[str]
-    sent_at: float
+    before: Mapping[str, Participant | None]  # see `Step.before`
+    sent: Sent
+
+
+class Amended(NamedTuple):
+    terms: AmendedTerms
+    before: Mapping[str, Participant | None]  # may be left empty if it came before the request in question
+    sent: Sent
+
+
+Entry = Asked | Joined | Amended
 
 
 class Answer(NamedTuple):
@@ -40,40 +53,66 @@ def state_name(asked: Set[Request], answers: Sequence[Answer]) -> str:
 
 
 class History(NamedTuple):
-    opening: Open
-    log: Sequence[Asked | Joined]  # in the order of arrival; who joined before the close may be left out
+    opening: Open  # before any amendment
+    log: Sequence[Entry]  # in the order of arrival; it may begin at the first request or amendment
     answers: Sequence[Answer]  # oldest first
+    opened_before_checks: bool = False
 
     def event_for(self, request: Request | None, roster: Sequence[Participant], others: Others) -> Event:
         """What answers `request`, or else a bare resettle sent now. `roster` is today's."""
-        asked = {request_of(entry.message): entry for entry in self.log if isinstance(entry, Asked)}
-        own = [asked[request]] if request else []
+        places = {request_of(one.message): at for at, one in enumerate(self.log) if isinstance(one, Asked)}
         # In the order of the answers: a sender whose clock is behind is answered after a later timestamp.
-        so_far = [asked[answer.request] for answer in self.answers if answer.request in asked] + own
-        resettles = [message for message, _ in so_far if isinstance(message, Resettle)]
-        # Once money is published, the roster may grow: only the request's own count binds then.
-        binding = own if any(answer.revision for answer in self.answers) else so_far
-        count = _latest(None, (one.participant_count for one, _ in binding if not isinstance(one, Cancel)))
-        # A roster that had the announced size is paid as it stood, so that lag cannot hold it.
-        latecomers = self._joined_after(own[0]) if own else set()
-        if latecomers and count == len(roster) - len(latecomers):
-            roster = [one for one in roster if one.participant_id not in latecomers]
-        checks = dict(ChainMap(*(dict(one.checks) for one in reversed(resettles)), dict(self.opening.checks)))
+        answered = [answer.request for answer in self.answers if answer.request in places]
+        turns = dict.fromkeys([*answered, *([request] if request else places)])
+        has_paid = any(answer.revision for answer in self.answers)
+        terms, seen, count = self.opening, 0, None
+        for turn in turns:
+            terms, seen = self._amended(terms, seen, self._end_of_past(places[turn]))
+            message = self._asked(places[turn]).message
+            terms = overridden(terms, message) if isinstance(message, Resettle) else terms
+            # Once money is published, the roster may grow: only the request's own count binds then.
+            if not isinstance(message, Cancel) and (turn == request or not has_paid):
+                count = count if message.participant_count is None else message.participant_count
+        if request is None:
+            terms, seen = self._amended(terms, seen, len(self.log))
+        roster = self._roster(roster, seen, count)
         return Event(
-            opening=self.opening.model_copy(update={"checks": checks}),
+            opening=terms,
             participants=roster,
-            min_coverage=_latest(self.opening.min_coverage, (one.min_coverage for one in resettles)),
-            estimator=_latest(self.opening.estimator, (one.estimator for one in resettles)),
+            min_coverage=terms.min_coverage,
+            estimator=as_released(terms.estimator) if self.opened_before_checks else terms.estimator,
             participant_count=count,
-            other_events=others(self.opening, roster),
+            other_events=others(terms, roster),
+            opened_before_checks=self.opened_before_checks,
         )
 
-    def _joined_after(self, request: Asked) -> set[str]:
-        """Arriving later is not enough, since another partition may deliver an earlier record late."""
-        arrived = [entry for entry in self.log[self.log.index(request) :] if isinstance(entry, Joined)]
-        later = takewhile(lambda entry: entry.sent_at >= request.sent_at, reversed(arrived))
-        return {name for entry in later for name in entry.participant_ids}
+    def _asked(self, place: int) -> Asked:
+        return cast(Asked, self.log[place])
 
+    def _end_of_past(self, place: int) -> int:
+        """Where the log stops being before this request.
 
-def _latest(default: T, overrides: Iterable[T | None]) -> T:
-    return next((value for value in reversed(list(overrides)) if value is not None), default)
+        Records of one partition arrive in order. Another may be early or late, so its timestamps decide.
+        """
+        own = self.log[place].sent
+        past = (
+            at
+            for at, sent in enumerate(entry.sent for entry in self.log)
+            if (at < place if sent.partition == own.partition else sent.at <= own.at)
+        )
+        end = max(past, default=-1) + 1
+        return next((at for at in range(end, place) if isinstance(self.log[at], Amended)), max(end, place))
+
+    def _amended(self, terms: Open, start: int, end: int) -> tuple[Open, int]:
+        for entry in self.log[start:end]:
+            terms = amended(terms, entry.terms) if isinstance(entry, Amended) else terms
+        return terms, max(start, end)
+
+    def _roster(self, today: Sequence[Participant], seen: int, count: int | None) -> Sequence[Participant]:
+        """Later enrolments count up to the next amendment, unless the roster had the announced size."""
+        later = [entry for entry in self.log[seen:] if not isinstance(entry, Asked)]
+        joined = list(takewhile(lambda entry: isinstance(entry, Joined), later))
+        roster = restored(today, (entry.before for entry in reversed(later[len(joined) :])))
+        if count == len(roster) - sum(len(entry.before) for entry in joined):
+            return restored(roster, (entry.before for entry in joined))
+        return roster

@@ -1,6 +1,6 @@
 """Who may join a roster."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fairshed import limits
@@ -8,11 +8,13 @@ from fairshed.messages import Open, Participant, Reason, Refusal, same_participa
 
 
 class Roster(NamedTuple):
-    """The two mappings need to cover only the participants and meters that the next message lists."""
+    """The mappings need to cover only the participants and meters that the next message lists."""
 
     size: int
     participants: Mapping[str, Participant]
     meter_owners: Mapping[str, str]
+    replaced: Mapping[str, Sequence[Participant]] = {}  # the entries that amendments took off it
+    everyone: Iterable[Participant] = ()  # needed only by an amend of the program
 
 
 def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> list[Participant]:
@@ -21,12 +23,15 @@ def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> li
     new_owners: dict[str, str] = {}
     for newcomer in newcomers:
         name = newcomer.participant_id
-        _check_suits_program(opening, newcomer)
-        known = admitted.get(name) or roster.participants.get(name)
-        if known:
-            if not same_participant(known, newcomer):
-                raise Refusal(Reason.CONFLICTING_PARTICIPANT, f'"{name}" is already listed with other terms')
+        known, former = admitted.get(name) or roster.participants.get(name), roster.replaced.get(name, ())
+        # Also one that was amended since is a repeat, so that a replay undoes nothing.
+        if (known or former) and any(same_participant(one, newcomer) for one in (known, *former) if one):
             continue
+        check_suits_program(opening, newcomer)
+        if known:
+            raise Refusal(Reason.CONFLICTING_PARTICIPANT, f'"{name}" is already listed with other terms')
+        if former:
+            raise Refusal(Reason.CONFLICTING_PARTICIPANT, f'"{name}" was withdrawn: only an amend adds it')
         for meter_id in newcomer.meters:
             owner = new_owners.get(meter_id) or roster.meter_owners.get(meter_id)
             if owner:
@@ -43,7 +48,7 @@ def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> li
     return list(admitted.values())
 
 
-def _check_suits_program(opening: Open, participant: Participant) -> None:
+def check_suits_program(opening: Open, participant: Participant) -> None:
     program, name, profile = opening.program, participant.participant_id, participant.profile_kwh
     if program.kind != "load_following":
         if participant.pledged_kwh is None:

@@ -1,11 +1,18 @@
 """The models of the five topics' messages, and the one way to parse them."""
 
-from fairshed.messages.canonical import same_open, same_participant, terms_json
+from fairshed.messages.canonical import same_amend, same_open, same_participant, terms_json
 from fairshed.messages.checks import Action, CheckName
 from fairshed.messages.currencies import minor_digits
-from fairshed.messages.events import Cancel, Close, Enroll, EventMessage, Open, Resettle
+from fairshed.messages.events import Amend, AmendedTerms, Cancel, Close, Enroll, EventMessage, Open, Resettle
 from fairshed.messages.outputs import DeadLetter, Payout, Settlement
-from fairshed.messages.parsing import event_from, parse_event, parse_json, parse_reading, reading_from
+from fairshed.messages.parsing import (
+    amended,
+    event_from,
+    parse_event,
+    parse_json,
+    parse_reading,
+    reading_from,
+)
 from fairshed.messages.reading import Reading
 from fairshed.messages.refusal import Reason, Refusal
 from fairshed.messages.terms import (
@@ -21,6 +28,8 @@ from fairshed.messages.topics import Topics
 
 __all__ = [
     "Action",
+    "Amend",
+    "AmendedTerms",
     "Baseline",
     "Cancel",
     "CheckName",
@@ -42,12 +51,14 @@ __all__ = [
     "Tier",
     "TieredProgram",
     "Topics",
+    "amended",
     "event_from",
     "minor_digits",
     "parse_event",
     "parse_json",
     "parse_reading",
     "reading_from",
+    "same_amend",
     "same_open",
     "same_participant",
     "terms_json",

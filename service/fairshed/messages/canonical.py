@@ -3,34 +3,47 @@
 import json
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 from fairshed import limits
-from fairshed.messages.events import Open
+from fairshed.messages.events import Amend, Open
 from fairshed.messages.terms import Participant
 
 
 def terms_json(opening: Open) -> str:
     """The terms without the roster."""
     # Those that say nothing are left out, so that the terms of an earlier release keep their spelling.
-    unused = {name for name in ("checks",) if not getattr(opening, name)}
+    unused = {name for name in ("checks", "review") if not getattr(opening, name)}
     terms = opening.model_dump(exclude={"participants", *unused})
     terms["start"], terms["end"] = _local(opening.start, opening), _local(opening.end, opening)
-    baseline = terms["baseline"]
-    baseline["adjustment"] = baseline["adjustment"] or "none"
-    for name in ("holidays", "exclude_dates"):
-        if not isinstance(baseline[name], str):
-            baseline[name] = sorted(set(baseline[name]))
-    return json.dumps(terms, default=_as_text, sort_keys=True, separators=(",", ":"))
+    return _spelt(terms)
 
 
 def same_open(a: Open, b: Open) -> bool:
     """Whether one repeats the other, whatever the order of participants or the spelling of numbers."""
-    same_roster = set(map(_meaning, a.participants)) == set(map(_meaning, b.participants))
-    return same_roster and terms_json(a) == terms_json(b)
+    return _same_roster(a, b) and terms_json(a) == terms_json(b)
+
+
+def same_amend(a: Amend, b: Amend) -> bool:
+    first, second = (_spelt(one.terms.model_dump(include=one.terms.model_fields_set)) for one in (a, b))
+    return _same_roster(a, b) and set(a.withdraw) == set(b.withdraw) and first == second
 
 
 def same_participant(a: Participant, b: Participant) -> bool:
     return _meaning(a) == _meaning(b)
+
+
+def _same_roster(a: Open | Amend, b: Open | Amend) -> bool:
+    return set(map(_meaning, a.participants)) == set(map(_meaning, b.participants))
+
+
+def _spelt(terms: dict[str, Any]) -> str:
+    if baseline := terms.get("baseline"):
+        baseline["adjustment"] = baseline["adjustment"] or "none"
+        for name in ("holidays", "exclude_dates"):
+            if not isinstance(baseline[name], str):
+                baseline[name] = sorted(set(baseline[name]))
+    return json.dumps(terms, default=_as_text, sort_keys=True, separators=(",", ":"))
 
 
 def _meaning(participant: Participant) -> tuple[object, ...]:

@@ -27,6 +27,9 @@ def _check_zone(name: str) -> None:
         raise ValueError('must be an IANA time zone, such as "America/Los_Angeles"')
 
 
+Zone = Annotated[str, Field(strict=True), on_arrival(_check_zone)]
+
+
 class _EventMessage(Terms):
     event_id: Id
     schema_version: SchemaVersion = 1
@@ -38,13 +41,14 @@ class Open(_EventMessage):
     type: Literal["open"]
     start: Instant
     end: Instant
-    timezone: Annotated[str, Field(strict=True), on_arrival(_check_zone)] | None = None
+    timezone: Zone | None = None
     currency: Annotated[str, Field(strict=True, pattern="^[A-Z]{3}$"), on_arrival(check_currency)]
     program: Program
     baseline: Baseline = Baseline()
     estimator: Estimator = Estimator()
     min_coverage: Share = Decimal("0.8")
     checks: Checks = Field({}, description="An action for each check that is not to have its default.")
+    review: bool = Field(False, strict=True, description="Nothing is paid but an approved digest.")
     participants: tuple[Participant, ...] = ()
 
     @property
@@ -71,6 +75,47 @@ class Enroll(_EventMessage):
     participants: tuple[Participant, ...]
 
 
+class AmendedTerms(Terms):
+    """Each field that is given replaces the open's. null brings back its default."""
+
+    start: Instant | None = None
+    end: Instant | None = None
+    timezone: Zone | None = None
+    program: Program | None = None
+    baseline: Baseline | None = None
+    estimator: Estimator | None = None
+    min_coverage: Share | None = None
+    checks: Checks | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_nothing_fixed(cls, fields: object) -> object:
+        for name in Open.model_fields:
+            if isinstance(fields, dict) and name in fields and name not in cls.model_fields:
+                raise ValueError(f'"{name}" is not among the terms that can be replaced')
+        return fields
+
+
+class Amend(_EventMessage):
+    """Corrects an event's terms or roster. The next close or resettle moves the money."""
+
+    type: Literal["amend"]
+    request_id: Id
+    terms: AmendedTerms = AmendedTerms()
+    participants: tuple[Participant, ...] = Field((), description="Each replaces its entry, or is added.")
+    withdraw: tuple[Id, ...] = Field((), description="The participants to remove.")
+
+    @property
+    def participant_ids(self) -> list[str]:
+        return [*(one.participant_id for one in self.participants), *self.withdraw]
+
+    @model_validator(mode="after")
+    def _withdraws_nobody_that_it_lists(self) -> Self:
+        if both := {one.participant_id for one in self.participants}.intersection(self.withdraw):
+            raise ValueError(f'withdraw: "{min(both)}" is also among the participants')
+        return self
+
+
 class Close(_EventMessage):
     """Asks for the first settlement."""
 
@@ -87,6 +132,7 @@ class Resettle(_EventMessage):
     min_coverage: Share | None = Field(None, description="Replaces the event's from now on.")
     estimator: Estimator | None = Field(None, description="Replaces the event's from now on.")
     checks: Checks = Field({}, description="Replaces the entries that it names, from now on.")
+    approve_digest: Id | None = Field(None, description="Pays only if this is the input_digest.")
     participant_count: RosterSize | None = Field(None, description="A roster of another size is held.")
 
 
@@ -96,4 +142,4 @@ class Cancel(_EventMessage):
     type: Literal["cancel"]
 
 
-EventMessage = Open | Enroll | Close | Resettle | Cancel
+EventMessage = Open | Enroll | Amend | Close | Resettle | Cancel

@@ -59,6 +59,7 @@ class Settlement(_Output):
     balance_residual: Figure | None = Field(None, description="Before balancing, in currency units.")
     input_digest: str | None = None
     engine_version: str
+    opened_before_checks: bool = Field(False, description="The event keeps the defaults of release 0.1.0.")
 
 
 class DeadLetter(_Output):

@@ -7,7 +7,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from fairshed import limits
-from fairshed.messages.events import EventMessage
+from fairshed.messages.events import AmendedTerms, EventMessage, Open
 from fairshed.messages.fields import ARRIVING
 from fairshed.messages.reading import Reading
 from fairshed.messages.refusal import Reason, Refusal
@@ -16,7 +16,7 @@ from fairshed.messages.terms import LIST, ONE
 READING: TypeAdapter[Reading] = TypeAdapter(Reading)
 EVENT: TypeAdapter[EventMessage] = TypeAdapter(Annotated[EventMessage, Field(discriminator="type")])
 
-_BRANCH_NAMES = {ONE, LIST, "open", "enroll", "close", "resettle", "cancel"}
+_BRANCH_NAMES = {ONE, LIST, "open", "enroll", "amend", "close", "resettle", "cancel"}
 _BRANCH_NAMES |= {"reserve", "tiered", "load_following", "[key]"}
 _PROBLEMS_SHOWN = 3
 _PLAIN_WORDS = {
@@ -67,6 +67,16 @@ def event_from(fields: object) -> EventMessage:
         return EVENT.validate_python(fields, context=ARRIVING)
     except ValidationError as error:
         raise Refusal(Reason.INVALID_EVENT, _explain(error)) from None
+
+
+def amended(terms: Open, changes: AmendedTerms) -> Open:
+    """The terms with these changes, and without the roster."""
+    given = {name: getattr(changes, name) for name in changes.model_fields_set}
+    fields = {**vars(terms), **given, "participants": ()}
+    try:
+        return Open.model_validate({name: value for name, value in fields.items() if value is not None})
+    except ValidationError as error:
+        raise Refusal(Reason.INVALID_EVENT, f"terms.{_explain(error)}") from None
 
 
 def _explain(error: ValidationError) -> str:

@@ -24,6 +24,11 @@ def _read_run(value: object) -> tuple[Decimal | None, ...]:
     return tuple(run)
 
 
+def _check_unit(unit: object) -> None:
+    if isinstance(unit, str) and unit.lower() in ("wh", "mwh", "w", "kw", "mw"):
+        raise ValueError(f'is "{unit}", and a reading must be in kWh')
+
+
 _VALUE_SCHEMA = {"anyOf": [DECIMAL_SCHEMA, {"type": "null"}]}
 _RUN_SCHEMA = {"type": "array", "items": _VALUE_SCHEMA, "minItems": 1, "maxItems": limits.MAX_RUN_INTERVALS}
 
@@ -41,6 +46,9 @@ class Reading(BaseModel):
     ] = Field(description="One value or a list. null is a gap, and a negative value is net export.")
     version: Count = Field(0, ge=0, le=limits.MAX_VERSION, description="A correction raises it.")
     quality: Literal["actual", "estimated"] = "actual"
+    unit: Annotated[None, PlainValidator(_check_unit), WithJsonSchema({})] = Field(
+        None, exclude=True, repr=False, description="Wh, MWh, W, kW and MW are refused. Any other is ignored."
+    )
     schema_version: SchemaVersion = 1
 
     @model_validator(mode="after")

@@ -125,7 +125,7 @@ class Estimator(Terms):
     """How the Shapley values are computed."""
 
     method: Literal["adaptive", "exact", "auto", "sigmoid", "equal", "random"] | None = Field(
-        "adaptive", description="null is auto for up to 22 participants, and adaptive for more."
+        None, description="By default auto for up to 22 participants, and adaptive for more."
     )
     samples: Count = Field(5000, ge=1, le=limits.MAX_SAMPLES, description="Per participant.")
     target_std_error: Positive | None = Field(None, description="In currency units.")

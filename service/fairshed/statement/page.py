@@ -3,6 +3,7 @@
 import hashlib
 from base64 import b64encode
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache, partial
 from importlib.resources import files
@@ -32,6 +33,7 @@ def render(statement: Statement) -> bytes:
     shown, running = statement.shown, statement.running
     overview = Overview.model_validate_json(shown.overview) if shown and shown.overview else None
     terms = overview.terms if overview else statement.terms
+    statement = replace(statement, terms=terms)  # an amendment may have changed the event's since
     digits = minor_digits(terms.currency)
     packed = pack_running(running.participants) if running else pack_payouts(statement.entries, digits)
     compares = statement.participant_id is None and bool(packed.amounts)

@@ -2,9 +2,11 @@
 
 from sqlalchemy import Connection, delete, exists, insert, select
 
-from fairshed.lifecycle.machine import CLOSE, State, Verdict, decide
-from fairshed.messages import Close, Enroll, EventMessage, Open, Reason, Refusal, parse_event
-from fairshed.store import events, outbox, requests
+from fairshed.lifecycle.history import Sent
+from fairshed.lifecycle.machine import State, Verdict, decide
+from fairshed.messages import Amend, Close, Enroll, EventMessage, Open, Reason, Refusal, parse_event
+from fairshed.store import events, outbox, requests, rosters
+from fairshed.store.events import StoredEvent
 from fairshed.store.offsets import Record
 from fairshed.store.outbox import Refused
 from fairshed.store.tables import early_records
@@ -75,31 +77,35 @@ def _wake(connection: Connection, event_id: str, now: float) -> list[Refused]:
 
 def _take(connection: Connection, message: EventMessage, record: Record, now: float) -> Verdict:
     """Raises before it writes, so a refused message leaves nothing behind."""
-    state = _state(connection, message)
-    verdict, newcomers = decide(state, message)
-    if verdict is not Verdict.TAKEN:
-        return verdict
-    sent_at = record.timestamp / 1000 if record.timestamp >= 0 else now
+    event = events.find(connection, message.event_id)
+    state = _state(connection, event, message) if event else None
+    step = decide(state, message)
+    if step.verdict is not Verdict.TAKEN:
+        return step.verdict
+    sent = Sent(record.timestamp / 1000 if record.timestamp >= 0 else now, record.partition)
     if isinstance(message, Open):
         events.add(connection, message)
-        events.enroll(connection, message.event_id, newcomers)
         requests.refresh(connection, message.event_id)  # outcomes read back from Kafka may be here first
-    elif isinstance(message, Enroll):
-        events.enroll(connection, message.event_id, newcomers)
-        if state and CLOSE in state.requests:
-            requests.add_latecomers(connection, message.event_id, newcomers, sent_at)
-    else:
-        requests.add(connection, message, sent_at)
-    return verdict
+    elif isinstance(message, Amend):
+        assert step.terms is not None
+        events.amend(connection, step.terms)
+        requests.add_amendment(connection, message, sent)
+    elif not isinstance(message, Enroll):
+        requests.add(connection, message, sent, now)
+    elif event and (event.state != "open" or event.amendment_count):  # nothing is ever undone before those
+        requests.add_latecomers(connection, message.event_id, list(step.before), sent)
+    if step.newcomers or step.leavers:
+        rosters.change(connection, message, step)
+    return step.verdict
 
 
-def _state(connection: Connection, message: EventMessage) -> State | None:
+def _state(connection: Connection, event: StoredEvent, message: EventMessage) -> State:
     """Only what the message touches, so that an enroll costs the same on a roster of any size."""
-    event = events.find(connection, message.event_id)
-    if event is None:
-        return None
     return State(
         events.opening(connection, message.event_id) if isinstance(message, Open) else event.terms,
-        events.roster_part(connection, event, message.participants if isinstance(message, Enroll) else ()),
+        event.terms,
+        rosters.part_for(connection, event, message),
         requests.bearing_on(connection, message),
+        requests.repeated_by(connection, message) if isinstance(message, Amend) else {},
+        event.opened_before_checks,
     )

@@ -4,9 +4,25 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from sqlalchemy import Connection, Text, func, literal
+from sqlalchemy import ColumnElement, Connection, Text, func, literal, select
 from sqlalchemy.dialects.postgresql import JSON
 from sqlalchemy.sql.elements import KeyedColumnElement
+
+
+def look_up(
+    connection: Connection,
+    value: ColumnElement[str],
+    scope: ColumnElement[bool],
+    key: ColumnElement[str],
+    ids: Sequence[str],
+) -> dict[str, str]:
+    """The `value` of each of `ids` that has one. `scope` and `key` make up the start of an index."""
+    if not ids:
+        return {}
+    wanted = each(connection, ids)
+    probe = select(value).where(scope, key == wanted).correlate(wanted.table).scalar_subquery()
+    with by_index(connection):
+        return dict(connection.execute(select(wanted, probe).where(probe.is_not(None))).all())
 
 
 def each(connection: Connection, ids: Sequence[str]) -> KeyedColumnElement[str]:

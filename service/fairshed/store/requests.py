@@ -5,21 +5,32 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from pydantic import TypeAdapter
-from sqlalchemy import Connection, insert, select, update
+from pydantic import BaseModel, TypeAdapter
+from sqlalchemy import ColumnElement, Connection, insert, select, update
 
-from fairshed.lifecycle.history import Answer, Asked, History, Joined, pending, state_name
+from fairshed.lifecycle.history import (
+    Amended,
+    Answer,
+    Asked,
+    Entry,
+    History,
+    Joined,
+    Sent,
+    pending,
+    state_name,
+)
 from fairshed.lifecycle.machine import CANCEL, CLOSE, RequestMessage, request_of
-from fairshed.messages import Close, Enroll, EventMessage, Open, Participant
+from fairshed.messages import Amend, AmendedTerms, Close, Enroll, EventMessage, Open, Resettle, Settlement
 from fairshed.settlement import Event, Request
-from fairshed.store import events, neighbours, offsets
+from fairshed.store import events, neighbours, offsets, rosters
 from fairshed.store.offsets import Positions
 from fairshed.store.tables import events as event_rows
 from fairshed.store.tables import outcomes, requests
 
 _MESSAGE: TypeAdapter[RequestMessage] = TypeAdapter(RequestMessage)
 _REQUEST = TypeAdapter(Request)
-_LATECOMERS = "enroll"  # starts the key of a row that only notes who joined between two requests
+# These start the keys of the rows that are no requests.
+_LATECOMERS, _AMENDMENT = "enroll ", "amend "
 
 # By when they were sent, since one event's records may lie in several partitions.
 IN_TURN = (requests.c.request_key != "close", requests.c.sent_at, requests.c.id)
@@ -33,6 +44,10 @@ class StoredRequest:
     grace_is_over: bool  # the barrier covers all that Kafka had when the grace ran out
     barrier: Positions | None
     failures: int
+
+
+class _AmendedTermsOnly(BaseModel):
+    terms: AmendedTerms = AmendedTerms()
 
 
 def key_of(request: Request) -> str:
@@ -57,7 +72,7 @@ def find(connection: Connection, event_id: str, key: str) -> StoredRequest | Non
 
 def bearing_on(connection: Connection, message: EventMessage) -> dict[Request, RequestMessage]:
     """The event's close and cancel, and the request that this message may repeat."""
-    own = [] if isinstance(message, Open | Enroll) else [request_of(message)]
+    own = [] if isinstance(message, Open | Enroll | Amend) else [request_of(message)]
     query = select(requests.c.message).where(
         requests.c.event_id == message.event_id,
         requests.c.request_key.in_(map(key_of, [CLOSE, CANCEL, *own])),
@@ -65,68 +80,114 @@ def bearing_on(connection: Connection, message: EventMessage) -> dict[Request, R
     return {request_of(one): one for one in map(_MESSAGE.validate_json, connection.scalars(query))}
 
 
-def add(connection: Connection, message: RequestMessage, sent_at: float) -> None:
-    grace_ends_at = sent_at
+def repeated_by(connection: Connection, message: Amend) -> dict[str, Amend]:
+    """The amendment with this request id, if one has come."""
+    text = connection.scalar(select(requests.c.message).where(_is(message, _AMENDMENT + message.request_id)))
+    return {message.request_id: Amend.model_validate_json(text)} if text else {}
+
+
+def add(connection: Connection, message: RequestMessage, sent: Sent, now: float) -> None:
+    grace_ends_at = sent.at
     if isinstance(message, Close):
         ends_at = select(event_rows.c.ends_at).where(event_rows.c.event_id == message.event_id)
-        grace_ends_at = max(connection.execute(ends_at).scalar_one(), sent_at) + message.grace_seconds
+        grace_ends_at = max(connection.execute(ends_at).scalar_one(), sent.at) + message.grace_seconds
+    elif isinstance(message, Resettle):
+        # It ends the close's grace, which then counts all that came before the resettle.
+        ended_at = min(sent.at, now)
+        in_grace = _is(message, key_of(CLOSE)), requests.c.grace_ends_at > ended_at
+        connection.execute(update(requests).where(*in_grace).values(grace_ends_at=ended_at))
     key = key_of(request_of(message))
-    _insert(connection, message.event_id, key, message.model_dump_json(), sent_at, grace_ends_at)
+    _insert(connection, message.event_id, key, message.model_dump_json(), sent, grace_ends_at)
     refresh(connection, message.event_id)
 
 
-def add_latecomers(
-    connection: Connection, event_id: str, newcomers: Sequence[Participant], sent_at: float
-) -> None:
-    ids = [one.participant_id for one in newcomers]
-    _insert(connection, event_id, f"{_LATECOMERS} {ids[0]}", json.dumps(ids), sent_at, sent_at)
+def add_amendment(connection: Connection, message: Amend, sent: Sent) -> None:
+    text = message.model_dump_json(exclude_unset=True)  # a term that is not given is not replaced
+    _insert(connection, message.event_id, _AMENDMENT + message.request_id, text, sent, sent.at)
+
+
+def add_latecomers(connection: Connection, event_id: str, ids: Sequence[str], sent: Sent) -> None:
+    _insert(connection, event_id, _LATECOMERS + ids[0], json.dumps(ids), sent, sent.at)
 
 
 def refresh(connection: Connection, event_id: str) -> None:
     """Writes down which requests are pending, and the event's state, for queries to filter by."""
     own = requests.c.event_id == event_id
     keys = connection.scalars(select(requests.c.request_key).where(own))
-    asked = {_request(key) for key in keys if not key.startswith(_LATECOMERS)}
+    asked = {_request(key) for key in keys if not key.startswith((_LATECOMERS, _AMENDMENT))}
     answers = _answers(connection, event_id)
     waiting = map(key_of, pending(asked, answers))
     connection.execute(update(requests).where(own).values(pending=requests.c.request_key.in_(waiting)))
     cancelled = CANCEL in asked or any(answer.request == CANCEL for answer in answers)
-    connection.execute(
-        update(event_rows)
-        .where(event_rows.c.event_id == event_id)
-        .values(state=state_name(asked, answers), cancelled=cancelled)
-    )
+    event = update(event_rows).where(event_rows.c.event_id == event_id)
+    connection.execute(event.values(state=state_name(asked, answers), cancelled=cancelled))
+    if answers and _was_answered_before_checks(connection, event_id):
+        connection.execute(event.values(opened_before_checks=True))
 
 
 def event_for(connection: Connection, terms: Open, request: RequestMessage | None = None) -> Event:
     """What answers `request`, or else a bare resettle sent now."""
+    event_id, own = terms.event_id, request_of(request) if request else None
+    log = _log(connection, event_id, own)
+    is_old = select(event_rows.c.opened_before_checks).where(event_rows.c.event_id == event_id)
+    history = History(
+        events.opening(connection, event_id) if any(isinstance(one, Amended) for one in log) else terms,
+        log,
+        _answers(connection, event_id),
+        bool(connection.scalar(is_old)),
+    )
+    return history.event_for(own, rosters.whole(connection, event_id), partial(neighbours.others, connection))
+
+
+def _log(connection: Connection, event_id: str, request: Request | None) -> list[Entry]:
+    columns = (
+        requests.c.id,
+        requests.c.request_key,
+        requests.c.message,
+        requests.c.sent_at,
+        requests.c.partition,
+    )
     rows = connection.execute(
-        select(requests.c.request_key, requests.c.message, requests.c.sent_at)
-        .where(requests.c.event_id == terms.event_id)
-        .order_by(requests.c.id)
-    )
-    log = [
-        Joined(json.loads(text), sent_at)
-        if key.startswith(_LATECOMERS)
-        else Asked(_MESSAGE.validate_json(text), sent_at)
-        for key, text, sent_at in rows
-    ]
-    return History(terms, log, _answers(connection, terms.event_id)).event_for(
-        request_of(request) if request else None,
-        events.roster(connection, terms.event_id),
-        partial(neighbours.others, connection),
-    )
+        select(*columns).where(requests.c.event_id == event_id).order_by(requests.c.id)
+    ).all()
+    own = next((row for row in rows if request and row.request_key == key_of(request)), None)
+    later = [row.request_key for row in rows if own and (row.id > own.id or row.sent_at > own.sent_at)]
+    to_undo = [key.removeprefix(_AMENDMENT) for key in later if key.startswith(_AMENDMENT)]
+    found = rosters.found_by(connection, event_id, to_undo)
+    log: list[Entry] = []
+    for _, key, text, sent_at, partition in rows:
+        sent = Sent(sent_at, partition)
+        if key.startswith(_LATECOMERS):
+            log.append(Joined(dict.fromkeys(json.loads(text)), sent))
+        elif key.startswith(_AMENDMENT):
+            terms = _AmendedTermsOnly.model_validate_json(text).terms
+            log.append(Amended(terms, found.get(key.removeprefix(_AMENDMENT), {}), sent))
+        else:
+            log.append(Asked(_MESSAGE.validate_json(text), sent))
+    return log
+
+
+def _was_answered_before_checks(connection: Connection, event_id: str) -> bool:
+    """A replay into a new database loses the mark, but the event's answers on Kafka have it or predate it."""
+    query = select(outcomes.c.message).where(outcomes.c.event_id == event_id).order_by(outcomes.c.position)
+    first = Settlement.model_validate_json(connection.execute(query.limit(1)).scalar_one())
+    return first.opened_before_checks or "opened_before_checks" not in first.model_fields_set
+
+
+def _is(message: EventMessage, key: str) -> ColumnElement[bool]:
+    return (requests.c.event_id == message.event_id) & (requests.c.request_key == key)
 
 
 def _insert(
-    connection: Connection, event_id: str, key: str, message: str, sent_at: float, grace_ends_at: float
+    connection: Connection, event_id: str, key: str, message: str, sent: Sent, grace_ends_at: float
 ) -> None:
     connection.execute(
         insert(requests).values(
             event_id=event_id,
             request_key=key,
             message=message,
-            sent_at=sent_at,
+            sent_at=sent.at,
+            partition=sent.partition,
             grace_ends_at=grace_ends_at,
             pending=False,
             not_before=0,

@@ -15,6 +15,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    true,
 )
 
 metadata = MetaData()
@@ -103,7 +104,10 @@ events = Table(
     Column("lease_token", Text),
     Column("lease_until", Double),
     Column("released_at", Double),  # an operator vouched that lost settlements hide no revision of it
-    Column("terms", Text, nullable=False),  # the open, without its participants
+    Column("terms", Text, nullable=False),  # the open as amended, without its participants
+    Column("opened_before_checks", Boolean, nullable=False, server_default=true()),
+    Column("amendment_count", Integer, nullable=False, server_default="0"),
+    Column("roster_digest", Text),  # the same for the same participants and meters; null if unknown
     Index("events_by_state", "state"),
     Index("events_by_start", "starts_at"),
 )
@@ -122,6 +126,16 @@ participants = Table(
     Column("event_id", Id, primary_key=True),
     Column("participant_id", Id, primary_key=True),
     Column("terms", Text, nullable=False),
+)
+
+# The entry that each amendment found for each participant that it names. null where there was none.
+replaced_participants = Table(
+    "replaced_participants",
+    metadata,
+    Column("event_id", Id, primary_key=True),
+    Column("participant_id", Id, primary_key=True),
+    Column("request_id", Id, primary_key=True),
+    Column("terms", Text),
 )
 
 meters = Table(
@@ -149,6 +163,7 @@ early_records = Table(
 )
 
 # Each close, resettle and cancel. It is pending until an outcome answers it.
+# Between them stand each amend, and who joined after the first of these. Those rows are never pending.
 requests = Table(
     "requests",
     metadata,
@@ -163,6 +178,7 @@ requests = Table(
     Column("barrier_at", Double),
     Column("not_before", Double, nullable=False),
     Column("failures", Integer, nullable=False),
+    Column("partition", Integer),
     UniqueConstraint("event_id", "request_key", name="one_request_per_key"),
     Index("requests_by_pending", "pending"),
 )

@@ -8,7 +8,8 @@ from sqlalchemy import Connection
 
 from fairshed import settlement
 from fairshed.lifecycle.machine import request_of
-from fairshed.messages import Cancel, Close, Settlement
+from fairshed.lifecycle.review import reviewed
+from fairshed.messages import Cancel, Close, Open, Resettle, Settlement
 from fairshed.settlement import Outcome, Standing
 from fairshed.store import events, leases, losses, offsets, outcomes, readings, requests, retention
 from fairshed.store.database import Database, Superseded
@@ -31,6 +32,9 @@ class Report:
 
 @dataclass(frozen=True)
 class _Frozen:
+    message: Close | Resettle
+    terms: Open
+    roster_size: int
     pages: list[bytes]
     standing: Standing | None
 
@@ -56,8 +60,10 @@ def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
         stages["estimator"] = result.estimator_seconds or 0
         stages["baselines"] = time.perf_counter() - frozen_at - stages["estimator"]
         outcome = settlement.issue(result, request_of(request.message), prepared.standing)
+        outcome = reviewed(outcome, prepared.terms, prepared.roster_size, prepared.message)
     else:
         outcome = prepared
+    outcome = _marked(outcome, event)
     settled_at = time.perf_counter()
     rows = outcomes.rows_of(outcome)
     issued_at = time.perf_counter()
@@ -70,7 +76,7 @@ def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
 def give_up(connection: Connection, lease: Lease, detail: str) -> Report:
     """Holds an event that cannot be computed. It runs in the worker, as the pool may be what fails."""
     event, request = _load(connection, lease)
-    outcome = _hold(event, request, "settlement_failed", detail)
+    outcome = _marked(_hold(event, request, "settlement_failed", detail), event)
     outcomes.commit(connection, lease, outcome, [], [], time.time())
     return Report(outcome.settlement)
 
@@ -97,19 +103,21 @@ def _prepare(connection: Connection, event: StoredEvent, request: StoredRequest)
     if loss := losses.hiding_revisions(connection, terms.event_id):
         detail = f"{loss}, where it may have been paid; if it was not, see `fairshed losses --release`"
         return _hold(event, request, "output_lost", detail)
+    inputs, fetch = requests.event_for(connection, terms, message), readings.Lookup(connection)
     kept_from = retention.kept_from(connection)
-    if kept_from is not None and settlement.needed_span(terms)[0] < kept_from:
+    if kept_from is not None and settlement.needed_span(inputs.opening)[0] < kept_from:
         return _hold(event, request, "readings_expired", "retention has removed readings that it may need")
     try:
         standing = outcomes.standing(connection, history)
     except outcomes.HistoryIncomplete as error:
         return _hold(event, request, "output_lost", str(error))
 
-    inputs, fetch = requests.event_for(connection, terms, message), readings.Lookup(connection)
     may_wait = isinstance(message, Close) and not request.grace_is_over
     if may_wait and not settlement.window_is_complete(inputs, fetch):
         return None
-    return _Frozen(list(settlement.freeze(inputs, fetch)), standing)
+    return _Frozen(
+        message, inputs.opening, len(inputs.participants), list(settlement.freeze(inputs, fetch)), standing
+    )
 
 
 def _cancel(connection: Connection, event: StoredEvent, history: list[StoredOutcome]) -> Outcome | None:
@@ -125,6 +133,12 @@ def _cancel(connection: Connection, event: StoredEvent, history: list[StoredOutc
 
 def _hold(event: StoredEvent, request: StoredRequest, reason: str, detail: str) -> Outcome:
     return settlement.hold(event.terms, event.roster_size, request_of(request.message), reason, detail)
+
+
+def _marked(outcome: Outcome, event: StoredEvent) -> Outcome:
+    """Kafka keeps the mark, for a database that is rebuilt from it."""
+    mark = {"opened_before_checks": event.opened_before_checks}
+    return outcome._replace(settlement=outcome.settlement.model_copy(update=mark))
 
 
 @cache
