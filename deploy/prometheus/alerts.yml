@@ -91,3 +91,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Records on {{ $labels.topic }} were refused as {{ $labels.reason }}."
+      - alert: FairshedDoubtfulData
+        expr: sum by (job, check) (increase(fairshed_checks_tripped_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The check {{ $labels.check }} doubted participants of an event."

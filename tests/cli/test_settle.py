@@ -209,7 +209,7 @@ def test_given_profiles_need_no_readings(files):
 
 def test_only_readings_that_could_count_are_kept():
     archive = Archive([(event_from(opening()), ["a"])])
-    around = [reading("2026-07-15T16:00", 1), reading("2026-07-15T19:00", 1)]
+    around = [reading("2026-07-15T15:00", 1), reading("2026-07-15T19:00", 1)]
     for fields in history({0: 1, 1: 1, 3: 1, 47: 1}) + history({0: 1}, "stranger") + around:
         archive.add(reading_from(fields))
     assert len(archive.fetch(["a"], [(0, 2**40)])[0].start) == 2

@@ -189,3 +189,16 @@ tests:
           - exp_labels: {severity: warning, job: fairshed, topic: dr-events, reason: invalid_event}
             exp_annotations:
               summary: Records on dr-events were refused as invalid_event.
+
+  - name: a check that trips
+    interval: 1m
+    input_series:
+      - {series: 'fairshed_checks_tripped_total{job="fairshed", check="zero_load"}', values: 0x4 3x5}
+    alert_rule_test:
+      - {alertname: FairshedDoubtfulData, eval_time: 4m, exp_alerts: []}
+      - alertname: FairshedDoubtfulData
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: fairshed, check: zero_load}
+            exp_annotations:
+              summary: The check zero_load doubted participants of an event.

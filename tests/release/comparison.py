@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from typing import NamedTuple
 
-from tests.release.corrections import CORRECTIONS
+from tests.release.corrections import CORRECTIONS, without_checks
 from tests.release.versions import WORKING_TREE
 
 ABSENT = "<absent>"
@@ -19,6 +19,7 @@ class Difference(NamedTuple):
     field: str
     released: dict  # the whole message, so that a correction can check the size of the change
     working: dict
+    answers: tuple  # all of the event's messages by their places: the release's, and the working tree's
 
     def __str__(self):
         released, working = (each.get(self.field, ABSENT) for each in (self.released, self.working))
@@ -32,9 +33,13 @@ class Comparison(NamedTuple):
 
 
 def compare(release, cases, folder):
-    files = write(cases, folder)
+    events, readings = write(cases, folder)
+    unchecked = folder / "unchecked.jsonl"
+    unchecked.write_text("".join(f"{without_checks(line)}\n" for case in cases for line in case.messages))
     with ThreadPoolExecutor() as pool:
-        released, working = pool.map(lambda version: answers(version, files), [release, WORKING_TREE])
+        released, working = pool.map(
+            answers, [release, WORKING_TREE], [(events, readings), (unchecked, readings)]
+        )
     found, reached = [], Counter()
     for case in cases:
         for event_id, kinds in case.kinds.items():
@@ -74,12 +79,12 @@ def differences(case, event_id, released, working):
 def _all_differences(case, event_id, released, working):
     if list(released) != list(working):
         places = ({"messages": list(each)} for each in (released, working))
-        yield Difference(case, event_id, "all answers", "messages", *places)
+        yield Difference(case, event_id, "all answers", "messages", *places, (released, working))
     for place, old in released.items():
         if (new := working.get(place)) is not None:
             for field, value in old.items():
                 if not _same(value, new.get(field, ABSENT)):
-                    yield Difference(case, event_id, place, field, old, new)
+                    yield Difference(case, event_id, place, field, old, new, (released, working))
 
 
 def _same(old, new):

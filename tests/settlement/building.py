@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from fairshed.messages import event_from, reading_from
 from fairshed.settlement import (
+    ADVICE,
     Event,
     Explanation,
     OtherEvent,
@@ -28,7 +29,7 @@ def at(text):
 
 
 def opening(participants=None, start="2026-07-15T17:00", end="2026-07-15T19:00", **terms):
-    """The fields of an open. By default "a" pledges 1 kWh, and nothing holds the event for its coverage."""
+    """The fields of an open. By default "a" pledges 1 kWh, and no coverage or check holds the event."""
     return {
         "type": "open",
         "event_id": "e",
@@ -39,6 +40,7 @@ def opening(participants=None, start="2026-07-15T17:00", end="2026-07-15T19:00",
         "program": reserve(),
         "estimator": {"method": "exact"},
         "min_coverage": 0,
+        "checks": dict.fromkeys(ADVICE, "ignore"),
         "participants": [member("a")] if participants is None else participants,
         **terms,
     }

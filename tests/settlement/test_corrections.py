@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fairshed.settlement.findings import NO_CHECKS
 from fairshed.settlement.metering.collection import collect
 from fairshed.settlement.metering.pages import Plan
 from tests.settlement import plain
@@ -97,7 +98,7 @@ def totals_kwh(runs):
     event = event_of(opening([member(each["meter_id"]) for each in readings], end="2026-07-22T17:00"))
     window = (int(at(text).timestamp()) for text in ("2026-07-15T17:00", "2026-07-22T17:00"))
     found = {}
-    for page in collect(event, Plan(tuple(window)), Store(readings)):
+    for page in collect(event, Plan(tuple(window)), Store(readings), NO_CHECKS):
         wh = page.window.total_wh
         found |= {
             one: Fraction(int(n), int(wh.denominator[0]))

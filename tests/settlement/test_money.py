@@ -105,8 +105,9 @@ def test_payouts_sum_to_the_exact_total_and_a_null_player_gets_nothing(
     settled = Settled(
         *with_shortfalls(shortfalls, pledges, program=program, estimator=estimator, currency=code)
     )
-    penalty_minor = round(max(0, sum(shortfalls) - leeway) * Fraction(rate) * minor / 1000)
+    penalty = max(0, sum(shortfalls) - leeway) * Fraction(rate) * minor / 1000
     revenue_minor = round(Fraction(revenue) * minor)
+    penalty_minor = revenue_minor - round(Fraction(revenue) * minor - penalty)
     assert sum(settled.column("shapley_minor")) == -penalty_minor
     assert sum(settled.column("revenue_minor")) == revenue_minor
     assert (

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairshed.settlement import HoldReason
+from fairshed.settlement import ADVICE, HoldReason
 from fairshed.settlement.checks import size
 from tests.settlement import plain
 from tests.settlement.building import Settled, member, opening, reading, reserve, with_shortfalls
@@ -82,7 +82,7 @@ def test_tiered_values_match_the_definition(shortfalls, committed_wh, terms):
     expected = plain.shapley(len(shortfalls), pay)
     assert floats(settled.column("shapley_value")) == pytest.approx(floats(expected), abs=1e-5)
     assert sum(settled.column("revenue_minor")) == round(100 * pay(()))
-    assert sum(settled.column("shapley_minor")) == round(100 * sum(expected))
+    assert sum(settled.column("amount_minor")) == round(100 * (pay(()) + sum(expected)))
 
 
 def test_load_following_splits_the_revenue_by_shapley_value():
@@ -213,6 +213,8 @@ def test_coverage_at_the_minimum_settles_and_below_it_holds():
 
 
 def test_every_reason_for_a_hold_is_tested_and_documented():
-    manual = (Path(__file__).parents[2] / "docs" / "settlement.md").read_text()
-    assert {*HOLDS, "roster_mismatch"} == set(HoldReason)
+    manual = "".join(
+        (Path(__file__).parents[2] / "docs" / page).read_text() for page in ("settlement.md", "checks.md")
+    )
+    assert {*HOLDS, "roster_mismatch", *ADVICE} == set(HoldReason)
     assert [reason for reason in HoldReason if f"| `{reason}` |" not in manual] == []

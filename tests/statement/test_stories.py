@@ -176,3 +176,11 @@ def test_one_participants_page_opens_on_that_participant(show):
     page = show(scenes.settled(talmud.opening(), talmud.readings(), "mill"))
     assert text(page, "#amount") == "−216.67 USD"
     assert page.locator("#participants, #payouts").count() == 0
+
+
+def test_what_a_check_found_is_told_with_its_figure_and_what_to_do(show):
+    spike = [day_of("home", 15, 1, 65535)]
+    page = show(household({"method": "10-in-10"}, spike, timezone=None, min_coverage=0), link("home"))
+    advice = "Send the right readings with a higher version"
+    assert_tells(text(page, "#story"), 'the meter "home" reads 65,535 kW', "its usual peak is 6 kW", advice)
+    assert_tells(text(page, "body"), "implausible_data doubts 1 of the participants", "no_timezone")

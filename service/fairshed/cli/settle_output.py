@@ -2,8 +2,10 @@
 
 import csv
 import io
+import json
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
@@ -15,12 +17,13 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from fairshed.cli.errors import BadInput
 from fairshed.messages import Payout, Settlement, minor_digits
-from fairshed.settlement import Outcome
+from fairshed.settlement import ADVICE, Outcome
 
 _CSV_COLUMNS = [name for name in Payout.model_fields if name != "schema_version"]
 # Where a spreadsheet would start a formula, also one that splits cells at semicolons. The apostrophe is
 # among them so that two ids never come out alike.
 _FORMULA_START = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@＝＋－＠'])")
+_FINDINGS_SHOWN = 20
 _ENERGY_COLUMNS = ("pledged", "baseline", "metered", "delivered", "shortfall")
 
 
@@ -39,6 +42,8 @@ class Printer:
             if outcome.settlement.status != "settled":
                 click.echo(_headline(outcome.settlement), err=True)
         self._is_first = False
+        for note in _doubts(outcome):
+            click.echo(printable(note), err=True)
 
 
 @contextmanager
@@ -119,6 +124,23 @@ def _table(outcome: Outcome, is_first: bool) -> Iterator[str]:
         )
     elif settlement.method:
         yield f"Shapley values: {settlement.method}."
+
+
+def _doubts(outcome: Outcome) -> Iterator[str]:
+    """What a settlement's warnings and checks found. A hold's headline has its own."""
+    for warning in outcome.settlement.warnings:
+        yield f"Warning ({warning.code}): {warning.detail}."
+    counts = {check: count for check, count in outcome.settlement.flag_counts.items() if check in ADVICE}
+    found: dict[str, list[str]] = defaultdict(list)
+    for line in outcome.lines if counts else ():
+        for check, words in json.loads(line.explanation or "{}").get("findings", {}).items():
+            if len(found[check]) < _FINDINGS_SHOWN:
+                found[check].append(f'  "{line.participant_id}": {words}')
+    for check, shown in found.items():
+        yield f"The check {check} doubts {counts[check]:,} of the participants. {ADVICE[check]}"
+        yield from shown
+        if counts[check] > len(shown):
+            yield f"  and {counts[check] - len(shown):,} more"
 
 
 def _headline(settlement: Settlement) -> str:

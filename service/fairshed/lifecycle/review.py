@@ -17,4 +17,5 @@ def reviewed(outcome: Outcome, terms: Open, roster_size: int, message: Close | R
     cause = "nobody has approved these inputs" if approved is None else "other inputs were approved"
     detail = f'{cause}; to pay them, send a resettle with "approve_digest": "{digest}"'
     notice = hold(terms, roster_size, request_of(message), AWAITING_REVIEW, detail)
-    return notice._replace(settlement=notice.settlement.model_copy(update={"input_digest": digest}))
+    shown = {name: getattr(outcome.settlement, name) for name in ("input_digest", "flag_counts", "warnings")}
+    return notice._replace(settlement=notice.settlement.model_copy(update=shown))

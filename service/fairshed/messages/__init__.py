@@ -4,7 +4,7 @@ from fairshed.messages.canonical import same_amend, same_open, same_participant,
 from fairshed.messages.checks import Action, CheckName
 from fairshed.messages.currencies import minor_digits
 from fairshed.messages.events import Amend, AmendedTerms, Cancel, Close, Enroll, EventMessage, Open, Resettle
-from fairshed.messages.outputs import DeadLetter, Payout, Settlement
+from fairshed.messages.outputs import DeadLetter, Payout, Settlement, TermsWarning
 from fairshed.messages.parsing import (
     amended,
     event_from,
@@ -48,6 +48,7 @@ __all__ = [
     "ReserveProgram",
     "Resettle",
     "Settlement",
+    "TermsWarning",
     "Tier",
     "TieredProgram",
     "Topics",

@@ -1,7 +1,7 @@
 """The messages of `payouts`, `settlements` and `dead-letters`."""
 
 from base64 import b64encode
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -9,9 +9,18 @@ from fairshed import limits
 from fairshed.messages.fields import Figure
 from fairshed.messages.refusal import Reason, Refusal
 
+_SINCE_0_2 = {"flag_counts", "warnings", "opened_before_checks"}
+
+
+def _allow_older_messages(schema: dict[str, Any]) -> None:
+    """The topics keep what release 0.1 published."""
+    schema["required"] = [name for name in schema["required"] if name not in _SINCE_0_2]
+
 
 class _Output(BaseModel):
-    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+    model_config = ConfigDict(
+        frozen=True, json_schema_serialization_defaults_required=True, json_schema_extra=_allow_older_messages
+    )
 
     schema_version: Literal[1] = 1
 
@@ -39,6 +48,15 @@ class Payout(_Output):
     flags: tuple[str, ...]
 
 
+class TermsWarning(BaseModel):
+    """A term that is legal, and probably wrong."""
+
+    model_config = ConfigDict(frozen=True)
+
+    code: str
+    detail: str
+
+
 class Settlement(_Output):
     """The answer to one close, resettle or cancel."""
 
@@ -57,6 +75,8 @@ class Settlement(_Output):
     variance_sum: Figure | None = Field(None, description="In currency units squared.")
     max_std_error: Figure | None = None
     balance_residual: Figure | None = Field(None, description="Before balancing, in currency units.")
+    flag_counts: dict[str, int] = Field({}, description="How many participants have each flag.")
+    warnings: tuple[TermsWarning, ...] = ()
     input_digest: str | None = None
     engine_version: str
     opened_before_checks: bool = Field(False, description="The event keeps the defaults of release 0.1.0.")

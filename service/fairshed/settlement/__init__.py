@@ -9,6 +9,7 @@ from fairshed.settlement.archive import Archive
 from fairshed.settlement.baselines.calendar import hours_before, needed_span
 from fairshed.settlement.event import Event, OtherEvent, Span, meters_read, window_of
 from fairshed.settlement.explanations import Chart, Explanation, Overview
+from fairshed.settlement.findings import ADVICE
 from fairshed.settlement.holds import HoldReason
 from fairshed.settlement.ledger.lines import Line, Standing
 from fairshed.settlement.ledger.results import Held, Result, Split
@@ -19,6 +20,7 @@ from fairshed.settlement.running import RunningDelta, RunningTotals, running_tot
 from fairshed.settlement.snapshots import UnreadablePages
 
 __all__ = [
+    "ADVICE",
     "Archive",
     "Chart",
     "Event",

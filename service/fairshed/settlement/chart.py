@@ -21,8 +21,8 @@ class LoadChart:
         self._wh_so_far = {name: np.zeros(len(self._edges)) for name in ("baseline", "metered")}
         self._shortest_interval = float(seconds)
 
-    def add(self, name: str, curve: Curve) -> None:
-        for load, weight in curve.parts:
+    def add(self, curves: Mapping[str, Curve]) -> None:
+        for name, load, weight in ((key, *part) for key in curves for part in curves[key].parts):
             some = load.stretches
             weights = weight.floats()[load.row] * 1000 / 10.0**load.values.places
             # Most stretches have the same few shapes, and those of one shape are added at once.

@@ -1,19 +1,21 @@
 """What each participant did in the window: its energies in whole Wh, its coverage and its flags."""
 
 from collections.abc import Iterable
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from fairshed.messages import Open
 from fairshed.settlement.baselines import METHODS
-from fairshed.settlement.chart import LoadChart
 from fairshed.settlement.exact import Bools, Ints
 from fairshed.settlement.explanations import Notes
+from fairshed.settlement.findings import ADVICE, Finding
 from fairshed.settlement.metering.curves import Curve
+from fairshed.settlement.metering.loads import Gaps
 from fairshed.settlement.metering.pages import Page
 
-FLAGS = ("missing_data", "no_baseline", "no_adjustment", "estimated_data")
+FLAGS = ("missing_data", "no_baseline", "no_adjustment", "estimated_data", *ADVICE)
 
 
 class Deliveries(NamedTuple):
@@ -24,12 +26,25 @@ class Deliveries(NamedTuple):
     baseline_wh: Ints
     metered_wh: Ints
     gap_fill_wh: Ints  # the part of the last two for which the baseline stood in
+    has_baseline: Bools
     is_metered: Bools  # a given profile is not
     covered_seconds: Ints
     flags: Bools  # a column for each of FLAGS
     steps_wh: Ints  # a column for each of the program's steps
+    max_w: Ints  # 0 where none is given
     max_delay_steps: Ints
     notes: Ints  # `Notes.members`
+    findings: Ints  # a tuple of `Finding`s
+
+    def add(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            self.flags[finding.row, FLAGS.index(finding.check)] = True
+            self.findings[finding.row] += (finding,)
+
+    @property
+    def rows_with_findings(self) -> list[int]:
+        rows: list[int] = np.flatnonzero(self.findings).tolist()
+        return rows
 
     @property
     def delivered_wh(self) -> Ints:
@@ -46,6 +61,12 @@ class Deliveries(NamedTuple):
         }
 
 
+class Measured(NamedTuple):
+    deliveries: Deliveries
+    gaps: Gaps
+    curves: dict[str, Curve]  # the baseline and the metered load, where there are baselines
+
+
 def in_id_order(pages: Iterable[Deliveries]) -> Deliveries:
     columns = [np.concatenate(column) for column in zip(*pages, strict=True)]
     ids = columns[0].tolist()
@@ -53,46 +74,52 @@ def in_id_order(pages: Iterable[Deliveries]) -> Deliveries:
     return Deliveries._make(column[order] for column in columns)
 
 
-def measure(terms: Open, page: Page, chart: LoadChart) -> Deliveries:
+def measure(terms: Open, page: Page) -> Measured:
     rows, gaps = len(page.participant_ids), page.window.gaps()
     notes, gap_seconds, zero = Notes(rows), gaps.seconds(rows), np.zeros(rows, np.int64)
     notes.add(gap_seconds > 0, gap_seconds=gap_seconds)
-    metered = Curve.of(page.window)
+    metered, flags = Curve.of(page.window), np.zeros((rows, len(FLAGS)), np.bool_)
+    missing_data, no_baseline, no_adjustment, estimated_data, *_ = flags.T
+    missing_data[:], estimated_data[:] = gap_seconds > 0, page.window.is_estimated()
     measured = Deliveries(
         participant_ids=np.array(page.participant_ids, object),
         pledged_wh=page.pledged_wh,
         baseline_wh=zero,
         metered_wh=zero,
         gap_fill_wh=zero,
+        has_baseline=zero > 0,
         is_metered=page.window.meter_counts > 0,
         covered_seconds=page.window.seconds - gap_seconds,
-        flags=np.column_stack([gap_seconds > 0, zero > 0, zero > 0, page.window.is_estimated()]),
+        flags=flags,
         steps_wh=np.zeros((rows, 0), np.int64),
+        max_w=page.max_w,
         max_delay_steps=page.max_delay_steps,
         notes=notes.members,
+        findings=np.fromiter(repeat(()), object, rows),
     )
     if terms.program.kind == "load_following":  # where a gap is zero load
         steps = len(terms.program.target_kwh)
         steps_wh = (page.window.by_step_wh(steps) + page.given.by_step_wh(steps)).rounded()
-        return measured._replace(metered_wh=metered.total_wh().rounded(), steps_wh=steps_wh)
+        return Measured(
+            measured._replace(metered_wh=metered.total_wh().rounded(), steps_wh=steps_wh), gaps, {}
+        )
 
     notes.add(baseline_method=np.full(rows, f'"{terms.baseline.method}"', object))
-    curve, exists, is_estimated, lacks_adjustment = METHODS[terms.baseline.method].baseline(
-        terms.baseline, page, notes
-    )
+    found = METHODS[terms.baseline.method].baseline(terms.baseline, page, notes)
+    exists = found.exists
+    no_baseline[:], no_adjustment[:] = ~exists, exists & found.lacks_adjustment
+    estimated_data |= exists & found.is_estimated
     # Where any meter lacks data the baseline stands in for them all, so that time earns no credit.
-    fill = curve.during(gaps) * exists
-    baseline = curve * exists + metered * ~exists
+    fill = found.curve.during(gaps) * exists
+    baseline = found.curve * exists + metered * ~exists
     metered += metered.during(gaps) * exists * -1 + fill
     fill_wh = fill.total_wh().rounded()
-    notes.add(exists & (gap_seconds > 0), gap_fill_wh=fill_wh)
-    chart.add("baseline", baseline)
-    chart.add("metered", metered)
-    flags = np.column_stack([zero > 0, ~exists, exists & lacks_adjustment, exists & is_estimated])
-    return measured._replace(
+    notes.add(exists & missing_data, gap_fill_wh=fill_wh)
+    measured = measured._replace(
         baseline_wh=baseline.total_wh().rounded(),
         metered_wh=metered.total_wh().rounded(),
         gap_fill_wh=fill_wh,
+        has_baseline=exists,
         covered_seconds=measured.covered_seconds * exists,
-        flags=measured.flags | flags,
     )
+    return Measured(measured, gaps, {"baseline": baseline, "metered": metered})

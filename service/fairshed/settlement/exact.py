@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
 
+_FEW = 32  # for fewer numbers, Python is quicker than NumPy
 _ROOM = 2**62  # so that two such numbers can still be added
 
 
 def largest(numbers: Ints) -> int:
     """Ignoring signs, and at least 1."""
-    return max(int(numbers.max(initial=1)), -int(numbers.min(initial=0)))
+    if numbers.size < _FEW:
+        return int(max([1, *map(abs, numbers.ravel().tolist())]))
+    return max(1, int(numbers.max()), -int(numbers.min()))
 
 
 def with_room(numbers: Ints | list[int] | int, factor: int = 1) -> Ints:

@@ -25,6 +25,9 @@ class Explanation(_Stored):
     pro_rata_minor: int | None = None
     """The whole amount, had the Shapley part been split by `Overview.pro_rata_basis`."""
 
+    findings: dict[str, str] | None = None
+    """For each check that tripped, what it found."""
+
     baseline_method: str | None = None
     days_used: tuple[date, ...] | None = None
     """The days whose mean is the baseline, latest first."""

@@ -14,11 +14,19 @@ class HoldReason(StrEnum):
     AMOUNT_TOO_LARGE = "amount_too_large"
     WORK_LIMIT = "work_limit"
     TOO_FEW_SAMPLES = "too_few_samples"
+    IMPLAUSIBLE_DATA = "implausible_data"
+    OUTSIZED_DELTA = "outsized_delta"
+    LARGE_PLEDGE = "large_pledge"
+    ZERO_LOAD = "zero_load"
+    COARSE_DATA = "coarse_data"
+    OVERLAPPING_EVENT = "overlapping_event"
+    FUTURE_DATA = "future_data"
+    OUTSIZED_PAYOUT = "outsized_payout"
 
 
 class CannotSettle(Exception):
     """Raised by a rule that holds the event. `settle` returns it as `Held`."""
 
-    def __init__(self, reason: HoldReason, detail: str) -> None:
+    def __init__(self, reason: HoldReason, detail: str, *, awaits_data: bool = False) -> None:
         super().__init__(reason, detail)
-        self.reason, self.detail = reason, detail
+        self.reason, self.detail, self.awaits_data = reason, detail, awaits_data

@@ -7,13 +7,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from fairshed.messages.fields import Figure
-from fairshed.settlement.baselines.calendar import plan_of
-from fairshed.settlement.chart import LoadChart
-from fairshed.settlement.deliveries import FLAGS, measure
+from fairshed.settlement.checks import measure_checked
+from fairshed.settlement.deliveries import FLAGS
 from fairshed.settlement.event import Event, has_baselines, window_of
 from fairshed.settlement.figures import kwh_figure, share_figure, term_wh
-from fairshed.settlement.metering.collection import collect
 from fairshed.settlement.metering.runs import Fetch
+from fairshed.settlement.pipeline import metered
 
 _ENERGIES = ("pledged_kwh", "baseline_kwh", "metered_kwh", "delivered_kwh", "shortfall_kwh")
 
@@ -69,9 +68,10 @@ def running_totals(event: Event, fetch: Fetch, now: int) -> RunningTotals:
         }
 
     deltas, sums, any_is_metered = [], np.zeros(2 + len(_ENERGIES), object), False
-    for page in collect(event, plan_of(terms), fetch):
-        some = measure(terms, page, LoadChart(seconds))
-        missing = page.window.gaps().seconds(len(some.flags), before=elapsed)
+    header, pages = metered(event, fetch)
+    for page in pages:
+        some, gaps, _ = measure_checked(terms, page, header.actions)
+        missing = gaps.seconds(len(some.flags), before=elapsed)
         some.flags[:, FLAGS.index("missing_data")] = missing > 0
         coverages = some.covered_seconds, (elapsed - missing) * (some.covered_seconds > 0)
         measured_wh = some.baseline_wh - some.gap_fill_wh, some.metered_wh - some.gap_fill_wh

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fairshed.messages import minor_digits
-from fairshed.settlement import Overview, hours_before
+from fairshed.settlement import ADVICE, Overview, hours_before
 from fairshed.statement import figures
 from fairshed.statement.charts import load_plot, payout_plot
 from fairshed.statement.inputs import Statement
@@ -54,6 +54,7 @@ def render(statement: Statement) -> bytes:
         rate=lambda units: f"{figures.exact(units, digits)}\xa0{terms.currency}",
         margin=partial(figures.margin_minor, digits=digits),
         moment=partial(figures.moment, zone=terms.zone),
+        advice=ADVICE,
         style=style,
         script=script,
         policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; img-src data:",
@@ -67,6 +68,7 @@ def _facts(statement: Statement, overview: Overview | None, digits: int) -> dict
     lead = hours_before(terms)
     facts: dict[str, Any] = {
         "only": statement.participant_id,
+        "advice": {} if statement.participant_id else ADVICE,  # it is for the operator
         "currency": terms.currency,
         "digits": digits,
         "program": terms.program.kind,

@@ -83,7 +83,8 @@ def _recompute(
 
 def _differences(place: str, stored: BaseModel, fresh: BaseModel) -> Iterator[str]:
     for (name, was), (_, now) in zip(stored, fresh, strict=True):
-        if was == now or name in ("engine_version", "opened_before_checks"):
+        is_newer = name not in stored.model_fields_set
+        if was == now or is_newer or name in ("engine_version", "opened_before_checks"):
             continue
         both_numbers = isinstance(was, Decimal) and isinstance(now, Decimal)
         if not (name in _ESTIMATED and both_numbers and math.isclose(was, now, rel_tol=1e-6, abs_tol=1e-6)):

@@ -10,7 +10,7 @@ from fairshed import settlement
 from fairshed.lifecycle.machine import request_of
 from fairshed.lifecycle.review import reviewed
 from fairshed.messages import Cancel, Close, Open, Resettle, Settlement
-from fairshed.settlement import Outcome, Standing
+from fairshed.settlement import Held, Outcome, Standing
 from fairshed.store import events, leases, losses, offsets, outcomes, readings, requests, retention
 from fairshed.store.database import Database, Superseded
 from fairshed.store.events import StoredEvent
@@ -37,6 +37,7 @@ class _Frozen:
     roster_size: int
     pages: list[bytes]
     standing: Standing | None
+    may_wait: bool
 
 
 def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
@@ -47,16 +48,15 @@ def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
         prepared = _prepare(connection, event, request)
     frozen_at = time.perf_counter()
     if prepared is None:
-        pause_seconds = max(_RECHECK_SECONDS, _RECHECK_FACTOR * (frozen_at - started))
-        with database.write() as connection:
-            leases.retry(connection, lease, time.time() + pause_seconds, failures=0)
-        return Report()
+        return _wait(database, lease, started)
 
     stages = {"freeze": frozen_at - started}
     pages: list[bytes] = []
     if isinstance(prepared, _Frozen):
         pages = prepared.pages
         result = settlement.settle(pages, clock=time.perf_counter)
+        if prepared.may_wait and isinstance(result, Held) and result.awaits_data:
+            return _wait(database, lease, started)
         stages["estimator"] = result.estimator_seconds or 0
         stages["baselines"] = time.perf_counter() - frozen_at - stages["estimator"]
         outcome = settlement.issue(result, request_of(request.message), prepared.standing)
@@ -79,6 +79,13 @@ def give_up(connection: Connection, lease: Lease, detail: str) -> Report:
     outcome = _marked(_hold(event, request, "settlement_failed", detail), event)
     outcomes.commit(connection, lease, outcome, [], [], time.time())
     return Report(outcome.settlement)
+
+
+def _wait(database: Database, lease: Lease, started: float) -> Report:
+    pause_seconds = max(_RECHECK_SECONDS, _RECHECK_FACTOR * (time.perf_counter() - started))
+    with database.write() as connection:
+        leases.retry(connection, lease, time.time() + pause_seconds, failures=0)
+    return Report()
 
 
 def _load(connection: Connection, lease: Lease) -> tuple[StoredEvent, StoredRequest]:
@@ -115,9 +122,8 @@ def _prepare(connection: Connection, event: StoredEvent, request: StoredRequest)
     may_wait = isinstance(message, Close) and not request.grace_is_over
     if may_wait and not settlement.window_is_complete(inputs, fetch):
         return None
-    return _Frozen(
-        message, inputs.opening, len(inputs.participants), list(settlement.freeze(inputs, fetch)), standing
-    )
+    pages = list(settlement.freeze(inputs, fetch))
+    return _Frozen(message, inputs.opening, len(inputs.participants), pages, standing, may_wait)
 
 
 def _cancel(connection: Connection, event: StoredEvent, history: list[StoredOutcome]) -> Outcome | None:

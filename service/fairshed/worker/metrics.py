@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter as Tally
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import GaugeMetricFamily, Metric
@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from fairshed.broker.survey import Doubt, NoFreshAnswer
 from fairshed.messages import Reason, Topics
+from fairshed.settlement import ADVICE
 from fairshed.store import status
 from fairshed.store.database import Database, is_outage
 from fairshed.store.offsets import Positions
@@ -40,6 +41,9 @@ class Metrics(Collector):
         self._doubts = Counter(
             "fairshed_broker_doubts", "Waits for a fresh answer from Kafka", ["reason"], registry=registry
         )
+        self._checks = Counter(
+            "fairshed_checks_tripped", "Participants that a check doubted", ["check"], registry=registry
+        )
         self._dead_letters = Counter(
             "fairshed_dead_letters", "Input records refused", ["topic", "reason"], registry=registry
         )
@@ -58,6 +62,8 @@ class Metrics(Collector):
         # Each series starts at 0, or increase() would miss its first step.
         for part in PARTS:
             self.retries.labels(part)
+        for check in ADVICE:
+            self._checks.labels(check)
         for doubt in Doubt:
             self._doubts.labels(doubt.value)
         for topic in (topics.readings, topics.events):
@@ -69,6 +75,10 @@ class Metrics(Collector):
     def count_dead_letters(self, refused: Sequence[Refused]) -> None:
         for labels, count in Tally((one.record.topic, one.refusal.reason.value) for one in refused).items():
             self._dead_letters.labels(*labels).inc(count)
+
+    def count_checks(self, flag_counts: Mapping[str, int]) -> None:
+        for check in ADVICE:
+            self._checks.labels(check).inc(flag_counts.get(check, 0))
 
     def count_doubt(self, error: BaseException) -> None:
         if isinstance(error, NoFreshAnswer):

@@ -155,6 +155,7 @@ class Settler:
         if summary is None:
             return
         self._context.publisher_bell.ring()
+        self._context.metrics.count_checks(summary.flag_counts)
         if summary.status == "held":
             log.warning("The event %r is held (%s): %r", summary.event_id, summary.reason, summary.detail)
             return

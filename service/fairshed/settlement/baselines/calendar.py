@@ -18,8 +18,9 @@ _SATURDAY = 5
 
 def plan_of(opening: Open) -> Plan:
     window, before = window_of(opening), hours_before(opening)
+    hour_before = (window[0] - 3600, window[0]) if has_baselines(opening) else None
     if not _needs(opening).day_rule.of:
-        return Plan(window, before)
+        return Plan(window, before, hour_before=hour_before)
     zone, event_day, days_off = opening.zone, _event_day(opening), _holidays(opening.baseline)
     on_business_day, days = _is_business_day(event_day, days_off), []
     for days_before in range(1, limits.BASELINE_LOOKBACK_DAYS + 1):
@@ -34,12 +35,12 @@ def plan_of(opening: Open) -> Plan:
         dates = frozenset[date]().union(*(local_dates(span, zone) for span in its_window))
         if not reaches_the_event and dates.isdisjoint(opening.baseline.exclude_dates):
             days.append(PastDay(day.isoformat(), dates, its_window, its_before))
-    return Plan(window, before, _needs(opening, on_business_day).day_rule, days)
+    return Plan(window, before, _needs(opening, on_business_day).day_rule, days, hour_before)
 
 
 def spans_read(opening: Open) -> Iterator[Span]:
     plan = plan_of(opening)
-    yield from filter(None, (plan.window, plan.before))
+    yield from filter(None, (plan.window, plan.before, plan.hour_before))
     for day in plan.days:
         yield from day.window + day.before
 
@@ -52,9 +53,9 @@ def hours_before(opening: Open) -> Span | None:
 
 def needed_span(opening: Open) -> Span:
     """All the time in which a reading or another event can bear on this event's settlement."""
-    start, end = window_of(opening)
+    _, end = window_of(opening)
     if not _needs(opening).day_rule.of:
-        return (hours_before(opening) or (start, end))[0], end
+        return min(spans_read(opening))[0], end
     # From midnight, as an event at any hour rules its day out; one more day holds any adjustment hours.
     first_day = _event_day(opening) - timedelta(days=limits.BASELINE_LOOKBACK_DAYS + 1)
     return int(datetime.combine(first_day, time(), opening.zone).timestamp()), end

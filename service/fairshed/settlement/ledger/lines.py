@@ -18,6 +18,7 @@ from fairshed.settlement.event import has_baselines, seconds_of
 from fairshed.settlement.exact import Bools, Ints
 from fairshed.settlement.explanations import names_as_json
 from fairshed.settlement.figures import share_figure
+from fairshed.settlement.findings import Finding
 from fairshed.settlement.ledger.results import Split
 
 _ROWS_AT_ONCE = 10_000
@@ -43,14 +44,17 @@ class Standing(NamedTuple):
 
 
 def payments(split: Split, standing: Standing) -> Iterator[Line]:
-    seconds, measured = seconds_of(split.terms), has_baselines(split.terms)
+    terms = split.header.terms
+    seconds, measured = seconds_of(terms), has_baselines(terms)
     for first in range(0, len(split.revenue_minor), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         some = Deliveries._make(column[rows] for column in split.deliveries)
         coverages = {part: float(share_figure(part, seconds)) for part in set(some.covered_seconds.tolist())}
-        notes = zip(split.pro_rata_minor[rows].tolist(), some.notes, strict=True)
+        notes = zip(
+            split.pro_rata_minor[rows].tolist(), map(_with_findings, some.notes, some.findings), strict=True
+        )
         yield from _lines(
-            split.terms,
+            terms,
             standing,
             some.participant_ids.tolist(),
             (split.revenue_minor[rows] + split.shapley_minor[rows]).tolist(),
@@ -108,6 +112,12 @@ def _lines(
     }
     messages = map(_Message, *(columns.get(name, repeat(None)) for name in Payout.model_fields))
     return map(Line, ids, amounts_minor, map(bytes.decode, map(msgspec.json.encode, messages)), explanations)
+
+
+def _with_findings(members: str, findings: tuple[Finding, ...]) -> str:
+    if not findings:
+        return members
+    return f'{members},"findings":{msgspec.json.encode({one.check: one.words for one in findings}).decode()}'
 
 
 def _figures(numbers: NDArray[np.float64]) -> list[float]:

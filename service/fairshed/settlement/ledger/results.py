@@ -6,26 +6,27 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from fairshed.messages import Open
 from fairshed.settlement.deliveries import Deliveries
 from fairshed.settlement.exact import Ints
 from fairshed.settlement.explanations import Overview
 from fairshed.settlement.holds import HoldReason
+from fairshed.settlement.snapshots import Header
 
 
 @dataclass(frozen=True)
 class Held:
-    terms: Open
-    participant_count: int
+    header: Header
     input_digest: str
     reason: HoldReason
     detail: str
+    awaits_data: bool  # readings that are still to come could release it
+    flag_counts: dict[str, int]
     estimator_seconds: None = None
 
 
 @dataclass(frozen=True)
 class Split:
-    terms: Open
+    header: Header
     input_digest: str
     deliveries: Deliveries  # in id order, like the arrays below
     revenue_minor: Ints

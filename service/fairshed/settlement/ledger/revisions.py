@@ -37,12 +37,16 @@ class _Lines:
 
 def issue(result: Result, request: Request, standing: Standing | None) -> Outcome:
     """The next revision, or the notice of a hold, which leaves the last revision standing."""
+    terms = result.header.terms
+    answer = partial(
+        _answer(terms, request), input_digest=result.input_digest, warnings=result.header.warnings
+    )
     if isinstance(result, Held):
-        notice = hold(result.terms, result.participant_count, request, result.reason.value, result.detail)
-        return Outcome(notice.settlement.model_copy(update={"input_digest": result.input_digest}))
+        held = partial(answer, status="held", revision=None, reason=result.reason.value, detail=result.detail)
+        return Outcome(held(participant_count=result.header.roster_size, flag_counts=result.flag_counts))
     last, roster = standing or Standing(0, {}), result.deliveries.participant_ids
     departed = sorted(set(last.amounts_minor).difference(roster))
-    settlement = _answer(result.terms, request)(
+    settlement = answer(
         status="settled",
         revision=last.revision + 1,
         total_minor=result.overview.revenue_minor + result.overview.shapley_minor,
@@ -52,12 +56,13 @@ def issue(result: Result, request: Request, standing: Standing | None) -> Outcom
         variance_sum=figure(fsum((result.std_error**2).tolist())),
         max_std_error=figure(result.std_error.max()),
         balance_residual=result.balance_residual,
-        input_digest=result.input_digest,
+        flag_counts=result.deliveries.flag_counts,
     )
     lines = _Lines(
-        lambda: heapq.merge(payments(result, last), reversals(result.terms, last, departed, "not_on_roster"))
+        lambda: heapq.merge(payments(result, last), reversals(terms, last, departed, "not_on_roster"))
     )
-    return Outcome(settlement, lines, result.overview.model_dump_json(exclude_none=True))
+    overview = result.overview.model_copy(update={"flag_counts": settlement.flag_counts})
+    return Outcome(settlement, lines, overview.model_dump_json(exclude_none=True))
 
 
 def hold(opening: Open, participant_count: int, request: Request, reason: str, detail: str) -> Outcome:

@@ -13,24 +13,32 @@ from fairshed.settlement.deliveries import Deliveries
 from fairshed.settlement.exact import Ints, with_room
 from fairshed.settlement.explanations import Chart, Overview
 from fairshed.settlement.figures import figure, share_figure
+from fairshed.settlement.findings import Rules
 from fairshed.settlement.holds import CannotSettle, HoldReason
 from fairshed.settlement.ledger.money import split_by_values, split_pro_rata
 from fairshed.settlement.ledger.results import Split
 from fairshed.settlement.programs.valuation import Valuation
+from fairshed.settlement.snapshots import Header
 from fairshed.shapley import BudgetError, Estimate, WorkLimitError, estimate
 
+SMALL_ROSTER = 22
 EXACT_TOLERANCE_MINOR = Fraction(1, 1000)
 
 
 def split(
-    terms: Open,
+    header: Header,
     deliveries: Deliveries,
     valuation: Valuation,
     chart: Chart,
     input_digest: str,
     clock: Callable[[], float] | None,
 ) -> Split:
-    revenue_total, shapley_total = round(valuation.revenue_minor), round(valuation.shapley_minor)
+    terms, shapley_minor = header.terms, valuation.shapley_minor
+    revenue_total, shapley_total = round(valuation.revenue_minor), round(shapley_minor)
+    # The total is rounded once, and the Shapley part is what the revenue part leaves of it.
+    rest = round(valuation.revenue_minor + shapley_minor) - revenue_total
+    if header.rules is Rules.CURRENT and rest != shapley_total:
+        shapley_total, shapley_minor = rest, Fraction(rest)
     _check_amounts(with_room([revenue_total, shapley_total, revenue_total + shapley_total]))
 
     units_per_value = valuation.minor_per_value / 10 ** minor_digits(terms.currency)
@@ -39,15 +47,15 @@ def split(
     estimator_seconds = clock() - started if clock else None
 
     revenues = split_pro_rata(valuation.revenue_minor, deliveries.pledged_wh)
-    shapleys = split_by_values(valuation.shapley_minor, result.values * float(valuation.minor_per_value))
+    shapleys = split_by_values(shapley_minor, result.values * float(valuation.minor_per_value))
     _check_amounts(np.concatenate([shapleys, revenues + shapleys]))
     return Split(
-        terms=terms,
+        header=header,
         input_digest=input_digest,
         deliveries=deliveries._replace(notes=deliveries.notes + valuation.notes),
         revenue_minor=revenues,
         shapley_minor=shapleys,
-        pro_rata_minor=revenues + split_pro_rata(valuation.shapley_minor, valuation.pro_rata_weights),
+        pro_rata_minor=revenues + split_pro_rata(shapley_minor, valuation.pro_rata_weights),
         shapley_value=result.values * float(units_per_value),
         std_error=result.std_errors * float(units_per_value),
         overview=Overview(
@@ -56,7 +64,7 @@ def split(
             revenue_minor=revenue_total,
             shapley_minor=shapley_total,
             pro_rata_basis=valuation.pro_rata_basis,
-            data_coverage=share_figure(*mean_coverage(terms, deliveries).as_integer_ratio()),
+            data_coverage=share_figure(*mean_coverage(terms, deliveries.covered_seconds).as_integer_ratio()),
             flag_counts=deliveries.flag_counts,
             chart=valuation.chart or chart,
         ),
@@ -69,6 +77,7 @@ def split(
 
 def _estimate(terms: Open, valuation: Valuation, units_per_value: Fraction) -> Estimate:
     options = terms.estimator
+    method = options.method or ("auto" if valuation.game.n <= SMALL_ROSTER else "adaptive")
     seed = int.from_bytes(hashlib.sha256(terms.event_id.encode()).digest()[:8]) >> 1
     tolerance = target = None
     if units_per_value:
@@ -78,7 +87,7 @@ def _estimate(terms: Open, valuation: Valuation, units_per_value: Fraction) -> E
     try:
         return estimate(
             valuation.game,
-            options.method or "adaptive",
+            method,
             options.samples,
             seed,
             target_std_error=target,
@@ -88,7 +97,7 @@ def _estimate(terms: Open, valuation: Valuation, units_per_value: Fraction) -> E
         )
     except (WorkLimitError, BudgetError) as error:
         reason = HoldReason.TOO_FEW_SAMPLES if isinstance(error, BudgetError) else HoldReason.WORK_LIMIT
-        detail = f'the estimator "{options.method}" refuses, and a resettle may name another: {error}'
+        detail = f'the estimator "{method}" refuses, and a resettle may name another: {error}'
         raise CannotSettle(reason, detail) from error
 
 

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, tzinfo
+from functools import lru_cache
 
 from fairshed.settlement.event import Span
 
@@ -12,6 +13,7 @@ Period = tuple[Span, ...]
 _PROBE_SECONDS = 900  # no zone changes its clock and changes it back within this time
 
 
+@lru_cache(maxsize=1024)  # an event asks for the same ones each time that it is looked at
 def period_before(span: Span, days: int, zone: tzinfo) -> Period | None:
     """The time at which the clock showed, `days` earlier, what it shows in `span`.
 
@@ -42,6 +44,10 @@ def period_before(span: Span, days: int, zone: tzinfo) -> Period | None:
         spans.append((start + current, stop + current))
         start = stop
     return tuple(spans)
+
+
+def seconds_in(span: Span | None) -> int:
+    return span[1] - span[0] if span else 0
 
 
 def local_date(instant: int, zone: tzinfo) -> date:

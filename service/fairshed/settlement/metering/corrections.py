@@ -6,8 +6,9 @@ import numpy as np
 
 from fairshed.settlement.exact import Bools, Ints
 from fairshed.settlement.metering.runs import Runs
-from fairshed.settlement.metering.stretches import Stretches, overlaps
+from fairshed.settlement.metering.stretches import Stretches, overlaps, ranges
 
+_EARLY_MS = 3_600_000
 METER_SECONDS = 2**34
 """Longer than all time up to the year 2500. Times are moved by as much for each meter, onto one axis."""
 
@@ -34,6 +35,20 @@ def winners(runs: Runs) -> Stretches:
     return _in_time(Stretches.of_all([calm, _uppermost(pieces.take(by_rank), known[by_rank])]))
 
 
+def recorded_early(runs: Runs) -> Ints:
+    """1 for each value that Kafka had over an hour before its interval ended, else 0."""
+    early, flags = np.flatnonzero(_is_early(runs)), np.zeros(len(runs.digits), np.int8)
+    in_time_ms = runs.recorded_ms[early] + _EARLY_MS - runs.start[early] * 1000
+    in_time = (in_time_ms // (runs.interval_seconds[early] * 1000)).clip(0)
+    flags[ranges(runs.first[early] + in_time, runs.length[early] - in_time)] = 1
+    return flags
+
+
+def _is_early(runs: Runs) -> Bools:
+    end_ms = (runs.start + runs.interval_seconds * runs.length) * 1000
+    return np.asarray((runs.recorded_ms >= 0) & (runs.recorded_ms < end_ms - _EARLY_MS))
+
+
 def _in_time(stretches: Stretches) -> Stretches:
     return stretches.take(np.argsort(stretches.start, kind="stable"))
 
@@ -52,7 +67,8 @@ def _without_repeats(runs: Runs, whole: Stretches, rows: Ints) -> Ints:
     in_time = rows[np.argsort(whole.start[rows], kind="stable")]
     reached = np.maximum.accumulate(whole.end[in_time])
     tangle = np.cumsum(np.append(True, whole.start[in_time][1:] >= reached[:-1]))
-    can_undo = np.bincount(tangle)[tangle] > 2  # that takes the original, a correction and the repeat
+    # To undo something, it takes the original, a correction and the repeat; or a reading that came early.
+    can_undo = np.bincount(tangle, 1 + _is_early(runs)[in_time])[tangle] > 2
     by_arrival = np.argsort(in_time[can_undo])
     suspects, tangle = in_time[can_undo][by_arrival], tangle[can_undo][by_arrival]
 

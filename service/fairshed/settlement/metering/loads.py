@@ -66,6 +66,8 @@ class Load:
     @classmethod
     def of_all(cls, loads: Sequence[Self]) -> Self:
         """Loads of the same rows, on other meters or days."""
+        if len(loads) == 1:
+            return loads[0]
         places = max(load.values.places for load in loads)
         firsts = np.cumsum([0, *(len(load.values.digits) for load in loads[:-1])])
         tables = [
@@ -75,10 +77,30 @@ class Load:
         values = Values(np.concatenate([load.values.at(places) for load in loads]), places)
         return replace(loads[0], stretches=Stretches.of_all(tables), values=values)
 
+    @property
+    def meter_rows(self) -> Ints:
+        return np.repeat(np.arange(len(self.meter_counts)), self.meter_counts)
+
     @cached_property
     def row(self) -> Ints:
         """Of each stretch."""
-        return np.repeat(np.arange(len(self.meter_counts)), self.meter_counts)[self.stretches.meter]
+        return self.meter_rows[self.stretches.meter]
+
+    @cached_property
+    def intervals(self) -> Stretches:
+        """Of a compact load: a stretch for each value, in their order."""
+        some = self.stretches.take(np.repeat(np.arange(len(self.row)), self.stretches.length))
+        place = np.arange(len(some.first))
+        origin = some.origin + (place - some.first) * some.interval
+        start, end = np.maximum(some.start, origin), np.minimum(some.end, origin + some.interval)
+        return some._replace(start=start, end=end, origin=origin, first=place)
+
+    def without(self, intervals: Bools) -> Self:
+        return replace(self, stretches=self.intervals.take(~intervals)).compact()
+
+    def in_order(self) -> Self:
+        order = np.argsort(self.stretches.meter * 2**16 + self.stretches.day, kind="stable")
+        return replace(self, stretches=self.stretches.take(order)).compact()
 
     def compact(self) -> Self:
         """Only the values that count, with no trace of how they were cut into messages or spelt."""
@@ -106,6 +128,14 @@ class Load:
         """For each row and day, whether all its meters have data throughout."""
         seconds = self._grouped(self.stretches.end - self.stretches.start, self.row, self.stretches.day, days)
         return np.asarray(seconds == self.meter_counts[:, None] * self.seconds)
+
+    def reads_zero(self) -> Bools:
+        """Of a compact load of one day: for each meter, whether it reads 0 throughout."""
+        some = self.stretches
+        zero_seconds = (some.end - some.start) * ~np.logical_or.reduceat(self.values.digits != 0, some.first)
+        return np.asarray(
+            np.bincount(some.meter, zero_seconds, self.meter_counts.sum()) == max(1, self.seconds)
+        )
 
     def is_estimated(self) -> Bools:
         return np.bincount(self.row[self.stretches.estimated], minlength=len(self.meter_counts)) > 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fairshed.settlement.event import Span
 from fairshed.settlement.exact import Bools, Ints
+from fairshed.settlement.findings import Finding
 from fairshed.settlement.metering.clock import Period
 from fairshed.settlement.metering.loads import Load
 
@@ -34,6 +35,20 @@ class Plan(NamedTuple):
     before: Span | None = None  # the adjustment hours, or `meter-before`'s hour
     day_rule: DayRule = DayRule(0, 0, 0)
     days: Sequence[PastDay] = ()  # latest first
+    hour_before: Span | None = None  # for `zero_load`
+
+
+class Readings(NamedTuple):
+    """What was read for a plan."""
+
+    window: Load
+    recorded_early: (
+        Load  # like the window, with 1 for a value that came over an hour before its interval ended
+    )
+    before: Load
+    hour_before: Load
+    past_windows: Load
+    past_before: Load
 
 
 class Page(NamedTuple):
@@ -43,8 +58,11 @@ class Page(NamedTuple):
     meter_ids: list[str]  # row after row
     day_rule: DayRule
     days: list[str]  # the past days that anyone consulted, latest first; each mask has a column for each
+    findings: list[Finding]  # of the checks on readings
     pledged_wh: Ints
+    max_w: Ints  # 0 where none is given
     max_delay_steps: Ints
+    reads_zero: Bools  # for each meter, in the window and the hour before it
     eligible: Bools
     incomplete: Bools  # passed over for a gap
     other_event: Bools  # passed over for another event

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
+from fractions import Fraction
 from functools import cache
 from itertools import chain
+from math import ceil
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -24,6 +26,7 @@ class Roster(NamedTuple):
     meter_ids: list[str]  # row after row
     meter_counts: Ints
     pledged_wh: Ints
+    max_w: Ints  # 0 where none is given
     max_delay_steps: Ints
     given: Load
 
@@ -31,11 +34,12 @@ class Roster(NamedTuple):
 def roster_pages(event: Event, hours_read: int) -> Iterator[Roster]:
     """In the order in which the store keeps their meters, which depends on nothing but the ids."""
     terms, members = event.opening, sorted(event.participants, key=attrgetter("participant_id"))
-    rows, in_wh = len(members), cache(term_wh)
+    rows, in_wh, in_w = len(members), cache(term_wh), cache(lambda kw: ceil(Fraction(kw) * 1000))
     ids = np.array([one.participant_id for one in members], object)
     meters = np.fromiter((meters_read(terms, one) for one in members), object, rows)
     meter_counts = np.fromiter(map(len, meters), np.int64, rows)
     pledged_wh, delays = np.zeros((2, rows), np.int64)
+    max_w = np.fromiter((in_w(one.max_kw) if one.max_kw else 0 for one in members), np.int64, rows)
     given = np.full(rows, None)
     if has_baselines(terms):
         pledged_wh[:] = [in_wh(one.pledged_kwh or 0) for one in members]
@@ -51,7 +55,15 @@ def roster_pages(event: Event, hours_read: int) -> Iterator[Roster]:
     page = (np.cumsum(meter_counts[order].clip(1)) - 1) // page_meters
     for some in np.split(order, np.flatnonzero(np.diff(page, prepend=-1)))[1:]:
         meter_ids, load = list(chain.from_iterable(meters[some])), _in_steps(given[some], seconds_of(terms))
-        yield Roster(ids[some].tolist(), meter_ids, meter_counts[some], pledged_wh[some], delays[some], load)
+        yield Roster(
+            ids[some].tolist(),
+            meter_ids,
+            meter_counts[some],
+            pledged_wh[some],
+            max_w[some],
+            delays[some],
+            load,
+        )
 
 
 def _in_steps(given: Ints, seconds: int) -> Load:

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 from zstandard import ZstdError
 
-from fairshed.messages import Open
+from fairshed.messages import Open, TermsWarning
 from fairshed.messages.canonical import terms_json
+from fairshed.settlement.findings import Actions, Rules
 from fairshed.settlement.metering.pages import Page
 from fairshed.settlement.snapshots import format_1, format_2
 
@@ -27,10 +28,17 @@ class Header(NamedTuple):
     terms: Open
     roster_size: int
     participant_count: int | None  # the size that the close or resettle expects
+    rules: Rules
+    warnings: tuple[TermsWarning, ...]
+
+    @property
+    def actions(self) -> Actions:
+        return Actions(self.terms.checks, self.rules)
 
 
 def write(header: Header, pages: Iterable[Page]) -> Iterator[bytes]:
-    envelope = {"format": 2, "roster_size": header.roster_size, "participant_count": header.participant_count}
+    envelope = {"format": 2, **header._asdict(), "warnings": [one.model_dump() for one in header.warnings]}
+    del envelope["terms"]
     yield zlib.compress(f"{json.dumps(envelope)}\n{terms_json(header.terms)}\n".encode())
     yield from map(format_2.encode, pages)
 
@@ -49,12 +57,14 @@ class Snapshot:
         if self.format > 2:
             raise UnreadablePages(f"the frozen inputs have format {self.format}, from a newer release")
         opening = Open.model_validate(json.loads(terms))
-        self.header = Header(opening, envelope["roster_size"], envelope["participant_count"])
-        self._hash = hashlib.sha256(terms)
+        rules = Rules(envelope.get("rules", Rules.RELEASE_0_1))
+        warnings = tuple(map(TermsWarning.model_validate, envelope.get("warnings", ())))
+        self.header = Header(opening, envelope["roster_size"], envelope["participant_count"], rules, warnings)
+        self._hash = hashlib.sha256(terms + envelope.get("rules", "").encode())
         self.pages = self._read()
 
     def digest(self) -> str:
-        """Of the terms and all the pages, however they are compressed."""
+        """Of the terms, the rules and all the pages, however they are compressed."""
         for _ in self.pages:
             pass
         return f"sha256:{self._hash.hexdigest()}"

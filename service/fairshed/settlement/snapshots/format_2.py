@@ -11,6 +11,7 @@ import numpy as np
 import zstandard
 
 from fairshed.settlement.exact import Ints, largest
+from fairshed.settlement.findings import Finding
 from fairshed.settlement.metering.loads import Load, Values
 from fairshed.settlement.metering.pages import DayRule, Page
 from fairshed.settlement.metering.stretches import Stretches
@@ -25,18 +26,26 @@ def encode(page: Page) -> bytes:
             one.values.places,
             *map(_packed, (one.values.digits, one.meter_counts, *one.stretches[:-1])),
         ]
-        for one in page[9:]
+        for one in page[12:]
     ]
-    content = msgspec.msgpack.encode([*page[:4], list(map(_packed, page[4:9])), loads])
+    content = msgspec.msgpack.encode([*page[:5], list(map(_packed, page[5:12])), loads])
     return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(content)
 
 
 def decode(stored: bytes) -> tuple[bytes, Page]:
     """What the digest covers, and the page."""
     content = zstandard.decompress(stored)
-    ids, meter_ids, rule, days, arrays, loads = msgspec.msgpack.decode(content)
+    ids, meter_ids, rule, days, found, arrays, loads = msgspec.msgpack.decode(content)
     return content, Page._make(
-        [ids, meter_ids, DayRule(*rule), days, *map(_array, arrays), *map(_load, loads)]
+        [
+            ids,
+            meter_ids,
+            DayRule(*rule),
+            days,
+            list(map(Finding._make, found)),
+            *map(_array, arrays),
+            *map(_load, loads),
+        ]
     )
 
 

@@ -33,8 +33,9 @@ function comparison(one) {
 }
 
 function flags(one) {
+  const found = (flag) => one.findings?.[flag] && ` Here, ${one.findings[flag]}. ${facts.advice[flag] ?? ""}`;
   const notes = one.flags.map((flag) =>
-    element("p", { class: "note" }, flagTag(flag), " ", FLAGS[flag]?.[1]),
+    element("p", { class: "note" }, flagTag(flag), " ", FLAGS[flag]?.[1], found(flag)),
   );
   return notes.length > 0 && aside("Flags", notes);
 }
