@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import threading
-from base64 import urlsafe_b64encode
+from base64 import b64encode, urlsafe_b64encode
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -70,6 +70,9 @@ def test_the_docs_name_every_route_parameter_and_error():
         ("/events/e1/payouts?revision=99999999999999999999", "revision"),
         ("/events/e1/statement?participant=a%00", "participant"),
         ("/events/e1/statement?participant=", "participant"),
+        ("/?preview=true", "only with `event`"),
+        ("/?event=e1&state=held", "only without"),
+        ("/events/e1/preview?limit=1001", "1000"),
         ("/events/a%00b", "control characters"),
         ("/events/a%0Ab/payouts", "control characters"),
         ("/events/%FF", "UTF-8"),
@@ -191,9 +194,27 @@ def test_the_token_passes(guarded, scheme):
     assert [item["event_id"] for item in response.json()["items"]] == ["e1"]
 
 
+@pytest.mark.parametrize(
+    ("credentials", "status"),
+    [(f"anyone:{TOKEN}", 200), (f":{TOKEN}", 200), (f"{TOKEN}:", 401), (TOKEN, 401), (f"a:{TOKEN}x", 401)],
+)
+def test_the_token_passes_as_a_password(guarded, credentials, status):
+    header = f"Basic {b64encode(credentials.encode()).decode()}"
+    assert guarded.send("/events", headers={"Authorization": header}).status == status
+
+
+def test_only_a_browser_is_asked_for_a_password(guarded):
+    def schemes(accept):
+        challenges = guarded.send("/", headers={"Accept": accept}).headers.get_all("WWW-Authenticate")
+        return [challenge.split()[0] for challenge in challenges]
+
+    assert (schemes("*/*"), schemes("text/html,*/*;q=0.8")) == (["Bearer"], ["Bearer", "Basic"])
+
+
 def test_a_blank_token_lets_nobody_in(books):
     with served(books, http_token=" ") as blank:
         assert blank.send("/events", headers={"Authorization": "Bearer "}).status == 401
+        assert blank.send("/events", headers={"Authorization": "Basic YTog"}).status == 401  # "a: "
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "fairshed.example"])

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
-from fairshed.api import running
+from fairshed.api import blocks
 from fairshed.store import reconciliation
 from tests import talmud
 from tests.api.client import publish, served
@@ -15,7 +15,7 @@ from tests.store.books import Books
 EVENT, PAYOUTS, STATEMENT = "/events/{id}", "/events/{id}/payouts", "/events/{id}/statement"
 PARTICIPANT = "/participants/{id}/payouts"
 IDS = (*scenes.AWKWARD_IDS, "%", "%2F", "%252F", "%zz", "/", "a/payouts", "..", "a;b", "É", "e", "🏠" * 200)
-LARGE_ROSTER = [f"p{number:04}" for number in range(2 * running.BLOCK_PARTICIPANTS + 1)]
+LARGE_ROSTER = [f"p{number:04}" for number in range(2 * blocks.BLOCK_PARTICIPANTS + 1)]
 
 
 def on_day(day):
@@ -170,7 +170,7 @@ def test_an_open_event_has_running_totals(api):
     assert deltas == [(0.4, 0.6, 0.5), (-0.25, 1.25, 0.5), (0, 1, 0)]
 
 
-@pytest.mark.parametrize("limit", [running.BLOCK_PARTICIPANTS, 333, 1000])
+@pytest.mark.parametrize("limit", [blocks.BLOCK_PARTICIPANTS, 333, 1000])
 def test_running_deltas_are_paged_in_id_order(api, limit):
     pages = [page["running"]["participants"] for page in api.pages(EVENT, "large", limit=limit)]
     assert [one["participant_id"] for page in pages for one in page] == LARGE_ROSTER

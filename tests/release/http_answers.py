@@ -21,7 +21,7 @@ TARGETS = [
     "/participants/revised/payouts",
     "/participants/reversed/payouts?limit=1",
     "/%65vents/r%65vised/p%61youts",
-    *["/", "/docs", "/redoc", "/events/", "//events", "/events//payouts", "/events/a/b", "/events%2Frevised"],
+    *["/docs", "/redoc", "/events/", "//events", "/events//payouts", "/events/a/b", "/events%2Frevised"],
     *[
         "/events/nothing",
         "/events/a%2Fpayouts",

@@ -2,10 +2,8 @@ import json
 
 import pytest
 
-from fairshed import settlement
-from fairshed.settlement import Request
-from fairshed.store import audit, events, preview, reconciliation, rosters
-from fairshed.store.readings import Lookup
+from fairshed.store import audit, events, reconciliation, requests, rosters
+from fairshed.worker import job
 from tests.talmud import (
     END,
     PAID_AFTER_CORRECTION_MINOR,
@@ -138,16 +136,11 @@ def test_a_resettle_ends_the_grace_and_the_close_is_answered_first(books):
 
 
 def test_a_preview_is_what_the_next_resettle_issues(books):
-    def look(connection):
-        event, standing = preview.next_inputs(connection, events.find(connection, "e1").terms)
-        result = settlement.settle(settlement.freeze(event, Lookup(connection)))
-        return settlement.issue(result, Request("resettle", "next"), standing).settlement
-
     books.meter(*readings())
     books.send(opening(), close(participant_count=3), resettle("r", min_coverage=0, participant_count=3))
     books.settle()
     books.send(MILL_FIX, enroll(FARM))
-    seen = books.read(look)
+    seen = job.preview(books.database, "e1").settlement.model_copy(update={"request_id": "next"})
     books.send(resettle("next", approve_digest=seen.input_digest))
     assert (books.settle(), seen.revision) == ([seen], 3)
 
@@ -168,5 +161,5 @@ def test_a_new_database_learns_from_kafka_which_events_predate_the_checks(
     ]
     for step in reversed(steps) if is_adopted_first else steps:
         step()
-    event, _ = books.read(preview.next_inputs, books.read(events.find, "e1").terms)
+    event = books.read(requests.event_for, books.read(events.find, "e1").terms)
     assert (event.opened_before_checks, event.estimator.method) == (is_old, "adaptive" if is_old else None)

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+from base64 import b64decode
 
 from fastapi import Security
 from fastapi.security import HTTPBearer
@@ -9,6 +10,7 @@ from fastapi.security import HTTPBearer
 from fairshed.api.errors import Code, RequestError
 
 OPEN_PATHS = ("/healthz", "/readyz", "/metrics")
+PASSWORD_PROMPT = 'Basic realm="fairshed", charset="UTF-8"'
 
 # These only describe the token in the OpenAPI document. The gate checks it, before any route is chosen.
 TOKEN = Security(
@@ -22,10 +24,20 @@ def require_token(token: str, path: str, authorization: bytes) -> None:
     if path in OPEN_PATHS:
         return
     scheme, _, given = authorization.decode(errors="surrogateescape").partition(" ")
-    if scheme.lower() != "bearer" or not given.strip():
+    if scheme.lower() == "basic":
+        given = _password(given)
+    if scheme.lower() not in ("bearer", "basic") or not given.strip():
         raise RequestError(Code.UNAUTHORIZED, "send the header `Authorization: Bearer TOKEN`")
     if not hmac.compare_digest(_digest(given), _digest(token)):
         raise RequestError(Code.UNAUTHORIZED, "the bearer token is wrong")
+
+
+def _password(credentials: str) -> str:
+    """A browser cannot be told to send a bearer token, but it can ask for a password. Any name will do."""
+    try:
+        return b64decode(credentials, validate=True).decode().partition(":")[2]
+    except ValueError:
+        return ""
 
 
 def _digest(token: str) -> bytes:

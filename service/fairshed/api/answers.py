@@ -25,14 +25,16 @@ def json_answer(body: BaseModel, status: int = 200, headers: dict[str, str] | No
     return Response(body.model_dump_json(), status, headers, JSON)
 
 
-def html_answer(page: bytes) -> Response:
+def html_answer(page: bytes, headers: dict[str, str] | None = None) -> Response:
     """In pieces, so that the page is not copied whole for each slow client."""
 
     async def pieces() -> AsyncIterator[bytes]:
         for start in range(0, len(page), _PIECE_BYTES):
             yield page[start : start + _PIECE_BYTES]
 
-    return StreamingResponse(pieces(), headers={"Content-Length": str(len(page))}, media_type="text/html")
+    return StreamingResponse(
+        pieces(), 200, {"Content-Length": str(len(page)), **(headers or {})}, "text/html"
+    )
 
 
 def error_answer(code: Code, detail: str) -> Response:

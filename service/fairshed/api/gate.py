@@ -9,7 +9,7 @@ from fastapi import Response
 from fastapi.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from fairshed.api.access import require_token
+from fairshed.api.access import PASSWORD_PROMPT, require_token
 from fairshed.api.answers import error_answer
 from fairshed.api.errors import Code, RequestError
 from fairshed.store.database import is_outage
@@ -40,6 +40,8 @@ class Gate:
             await self._admit(scope, receive, send_privately)
         except (Exception, asyncio.CancelledError) as error:
             answer = _answer_to(error, scope["path"])
+            if answer.status_code == 401 and b"text/html" in _header(scope, b"accept"):
+                answer.headers.append("WWW-Authenticate", PASSWORD_PROMPT)
             if not has_started:
                 await answer(scope, receive, send_privately)
 
@@ -49,11 +51,14 @@ class Gate:
             return await PlainTextResponse(words, 400, {"Connection": "close"})(scope, receive, send)
         path = _routable(scope["raw_path"])
         if self._token is not None:
-            given = (value for name, value in scope["headers"] if name == b"authorization")
-            require_token(self._token, path, next(given, b""))
+            require_token(self._token, path, _header(scope, b"authorization"))
         # The server keeps the scope that says HEAD, and so leaves out the body.
         method = "GET" if scope["method"] == "HEAD" else scope["method"]
         return await self._app({**scope, "path": path, "method": method}, receive, send)
+
+
+def _header(scope: Scope, wanted: bytes) -> bytes:
+    return next((value for name, value in scope["headers"] if name == wanted), b"")
 
 
 def _is_too_large(scope: Scope) -> bool:

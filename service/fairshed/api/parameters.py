@@ -50,6 +50,13 @@ class EventsQuery(PageQuery):
     """Only events in this state."""
 
 
+class OperatorsQuery(EventsQuery):
+    event: Id | None = None
+    """Shows this event, with its flagged participants, in place of the list."""
+    preview: bool = False
+    """With `event`, shows what a resettle would issue now."""
+
+
 class EventQuery(PageQuery):
     running: bool = True
     """`false` leaves out the running totals, which makes the answer quick at any size."""
@@ -92,6 +99,8 @@ class Cursor(Generic[Key]):
 EVENTS_CURSOR = Cursor[tuple[int, str]]("events", tuple[_Int64, Id])  # start, event
 RUNNING_CURSOR = Cursor[tuple[str, str]]("running", tuple[Id, Id])  # event, participant
 PAYOUTS_CURSOR = Cursor[tuple[int, str]]("payouts", tuple[_Int64, Id])  # outcome, participant
+FLAGGED_CURSOR = Cursor[tuple[int, str]]("flagged", tuple[_Int64, Id])  # outcome, participant
+PREVIEW_CURSOR = Cursor[tuple[str, str]]("preview", tuple[Id, Id])  # revision and digest, participant
 PARTICIPANT_CURSOR = Cursor[tuple[str, int]]("participant", tuple[Id, Revision])  # event, revision
 
 

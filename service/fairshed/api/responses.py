@@ -110,6 +110,19 @@ class PayoutPage(_Response):
     next_cursor: NextCursor
 
 
+class Preview(_Response):
+    """Nothing here is stored or published, and no money may move on it."""
+
+    event_id: str
+    state: State
+    as_of: datetime
+    settlement: Settlement | None
+    """Under `review`, what an approval of its `input_digest` would pay. Null for a cancelled event."""
+    items: list[Payout]
+    """In id order. None for a hold."""
+    next_cursor: NextCursor
+
+
 class RecordedPayout(Payout):
     """A message of `payouts`, and how it stands."""
 

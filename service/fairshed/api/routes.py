@@ -6,12 +6,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from fairshed.api import running, statements, views
+from fairshed.api import preview, running, statements, views
 from fairshed.api.access import OR_NO_TOKEN, TOKEN
 from fairshed.api.answers import error_responses, html_answer, json_answer
 from fairshed.api.backend import Backend, ThisBackend
 from fairshed.api.errors import CODES_BY_STATUS, Code, RequestError
 from fairshed.api.ledger import Ledger, read_ledger
+from fairshed.api.page.route import operators_page
 from fairshed.api.parameters import (
     RUNNING_CURSOR,
     EncodedId,
@@ -21,7 +22,8 @@ from fairshed.api.parameters import (
     PayoutsQuery,
     StatementQuery,
 )
-from fairshed.api.responses import EventDetail, EventPage, ParticipantPayoutPage, PayoutPage, Running
+from fairshed.api.responses import EventDetail, EventPage, ParticipantPayoutPage, PayoutPage, Preview, Running
+from fairshed.settlement import RunningDelta
 
 PathId = Annotated[EncodedId, Path(alias="id", description="Percent-encoded UTF-8.")]
 
@@ -37,6 +39,12 @@ router = APIRouter(
     dependencies=[TOKEN, Depends(_refuse_repeats)], responses=error_responses(*CODES_BY_STATUS)
 )
 get = partial(router.get, openapi_extra=OR_NO_TOKEN)
+# With HTMLResponse as their class, their errors too would be described as HTML.
+get_html = partial(
+    get, response_class=Response, responses={200: {"content": {"text/html": {"schema": {"type": "string"}}}}}
+)
+
+get_html("/", operation_id="getOperatorsPage", summary="The operator's page")(operators_page)
 
 
 @get("/events", operation_id="listEvents", summary="The events", response_model=EventPage)
@@ -76,11 +84,33 @@ async def list_payouts(
 
 
 @get(
-    "/events/{id}/statement",
-    operation_id="getStatement",
-    summary="The event as one self-contained HTML page",
-    response_class=Response,  # with HTMLResponse, the errors too would be described as HTML
-    responses={200: {"content": {"text/html": {"schema": {"type": "string"}}}}},
+    "/events/{id}/preview",
+    operation_id="getPreview",
+    summary="The settlement and payouts that a resettle would issue now",
+    response_model=Preview,
+)
+async def get_preview(
+    event_id: PathId, query: Annotated[PageQuery, Query()], backend: ThisBackend
+) -> Response:
+    ledger = await backend.reader.read(read_ledger, event_id)
+    as_of, settlement, lines, cursor = await preview.one_page(
+        backend.reports, backend.database_url, ledger, query
+    )
+    items = [line.payout for line in lines]
+    return json_answer(
+        Preview(
+            event_id=event_id,
+            state=ledger.event.state,
+            as_of=as_of,
+            settlement=settlement,
+            items=items,
+            next_cursor=cursor,
+        )
+    )
+
+
+@get_html(
+    "/events/{id}/statement", operation_id="getStatement", summary="The event as one self-contained HTML page"
 )
 async def get_statement(
     event_id: PathId, query: Annotated[StatementQuery, Query()], backend: ThisBackend
@@ -109,7 +139,7 @@ async def _running_page(backend: Backend, ledger: Ledger, after: str, limit: int
     packed = await backend.reports.get(
         running.compute, backend.database_url, event_id, version=ledger.version, older_will_do=bool(after)
     )
-    deltas = packed.deltas(after, limit + 1)
+    deltas = list(map(RunningDelta.model_validate_json, packed.deltas.after(after, limit + 1)))
     page = deltas[:limit]
     cursor = RUNNING_CURSOR.write((event_id, page[-1].participant_id)) if len(deltas) > limit else None
     return packed.totals.model_copy(update={"participants": page, "next_cursor": cursor})

@@ -37,8 +37,7 @@ def event_page(connection: Connection, query: EventsQuery) -> EventPage:
     latest = browsing.latest_revisions(connection, [row.event_id for row in page])
     items = []
     for row in page:
-        message, published = latest.get(row.event_id, (None, None))
-        settlement = Settlement.model_validate_json(message) if message else None
+        _, settlement, published = latest.get(row.event_id, (None, None, None))
         terms = Open.model_validate_json(row.terms)
         items.append(EventSummary(**_summary(terms, row.state, row.roster_size, settlement, published)))
     cursor = EVENTS_CURSOR.write((page[-1].starts_at, page[-1].event_id)) if rows != page else None

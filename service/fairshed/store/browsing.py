@@ -4,14 +4,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, and_, exists, func, or_, select
+from sqlalchemy import ColumnElement, Connection, and_, exists, func, or_, select
 
+from fairshed.messages import Settlement
+from fairshed.settlement import Line
 from fairshed.store.tables import events, outbox, outcomes, participants, payouts
 
 _PUBLISHED = ~exists().where(outbox.c.outcome_id == outcomes.c.outcome_id)
 _others = outcomes.alias()
 _IS_LATEST = outcomes.c.revision == (
     select(func.max(_others.c.revision)).where(_others.c.event_id == outcomes.c.event_id).scalar_subquery()
+)
+_IS_LAST_ANSWER = outcomes.c.position == (
+    select(func.max(_others.c.position)).where(_others.c.event_id == outcomes.c.event_id).scalar_subquery()
 )
 
 
@@ -23,8 +28,9 @@ class ListedEvent(NamedTuple):
     terms: str
 
 
-class LatestRevision(NamedTuple):
-    message: str
+class LatestAnswer(NamedTuple):
+    outcome_id: int
+    settlement: Settlement
     published: bool
 
 
@@ -49,13 +55,39 @@ def event_page(
     return list(map(ListedEvent._make, connection.execute(query.limit(limit))))
 
 
-def latest_revisions(connection: Connection, event_ids: Sequence[str]) -> dict[str, LatestRevision]:
-    rows = connection.execute(
-        select(outcomes.c.event_id, outcomes.c.message, _PUBLISHED).where(
-            outcomes.c.event_id.in_(event_ids), _IS_LATEST
-        )
+def event_row(connection: Connection, event_id: str) -> list[ListedEvent]:
+    query = select(*[events.c[name] for name in ListedEvent._fields]).where(events.c.event_id == event_id)
+    return list(map(ListedEvent._make, connection.execute(query)))
+
+
+def latest_revisions(connection: Connection, event_ids: Sequence[str]) -> dict[str, LatestAnswer]:
+    return _latest(connection, event_ids, _IS_LATEST)
+
+
+def latest_answers(connection: Connection, event_ids: Sequence[str]) -> dict[str, LatestAnswer]:
+    """Holds among them."""
+    return _latest(connection, event_ids, _IS_LAST_ANSWER)
+
+
+def _latest(
+    connection: Connection, event_ids: Sequence[str], which: ColumnElement[bool]
+) -> dict[str, LatestAnswer]:
+    query = select(outcomes.c.event_id, outcomes.c.outcome_id, outcomes.c.message, _PUBLISHED)
+    rows = connection.execute(query.where(outcomes.c.event_id.in_(event_ids), which))
+    return {
+        event_id: LatestAnswer(outcome_id, Settlement.model_validate_json(message), published)
+        for event_id, outcome_id, message, published in rows
+    }
+
+
+def flagged_payouts(connection: Connection, outcome_id: int, after: str, limit: int) -> list[Line]:
+    """In id order. No id can pass for an empty list of flags, since JSON escapes its quotes."""
+    query = select(*[payouts.c[name] for name in Line._fields]).where(
+        payouts.c.outcome_id == outcome_id,
+        payouts.c.participant_id > after,
+        ~payouts.c.message.contains('"flags":[]'),
     )
-    return {event_id: LatestRevision(message, published) for event_id, message, published in rows}
+    return list(map(Line._make, connection.execute(query.order_by(payouts.c.participant_id).limit(limit))))
 
 
 def unpublished(connection: Connection, event_id: str) -> set[int]:

@@ -23,9 +23,12 @@ class Status:
     latest_settlement: Settlement | None
 
 
-def read(connection: Connection) -> Status:
+def events_by_state(connection: Connection) -> dict[str, int]:
     states = connection.execute(select(events.c.state, func.count()).group_by(events.c.state))
-    by_state = dict.fromkeys(STATES, 0) | {row[0]: row[1] for row in states}
+    return dict.fromkeys(STATES, 0) | {row[0]: row[1] for row in states}
+
+
+def read(connection: Connection) -> Status:
     backlog, oldest_at = connection.execute(
         select(func.sum(outbox.c.message_count), func.min(outbox.c.created_at))
     ).one()
@@ -43,7 +46,7 @@ def read(connection: Connection) -> Status:
         .limit(1)
     )
     return Status(
-        events_by_state=by_state,
+        events_by_state=events_by_state(connection),
         offsets=offsets.stored(connection),
         outbox_messages=backlog or 0,
         outbox_oldest_at=oldest_at,

@@ -10,7 +10,7 @@ from fairshed import settlement
 from fairshed.lifecycle.machine import request_of
 from fairshed.lifecycle.review import reviewed
 from fairshed.messages import Cancel, Close, Open, Resettle, Settlement
-from fairshed.settlement import Held, Outcome, Standing
+from fairshed.settlement import Held, Outcome, Request, Standing
 from fairshed.store import events, leases, losses, offsets, outcomes, readings, requests, retention
 from fairshed.store.database import Database, Superseded
 from fairshed.store.events import StoredEvent
@@ -38,6 +38,10 @@ class _Frozen:
     pages: list[bytes]
     standing: Standing | None
     may_wait: bool
+
+
+class _ServiceHold(Exception):
+    """A reason and its detail that lie in the service, and not in the event."""
 
 
 def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
@@ -73,6 +77,22 @@ def answer(database_url: str, stall_seconds: float, lease: Lease) -> Report:
     return Report(outcome.settlement, stages)
 
 
+def preview(database: Database, event_id: str) -> Outcome | None:
+    """What a bare resettle would issue now, were it approved. None if the event takes no resettle."""
+    request = Request("resettle")
+    with database.read() as connection:
+        event = events.find(connection, event_id)
+        if event is None or event.cancelled:
+            return None
+        inputs = requests.event_for(connection, event.terms)
+        try:
+            standing = _sound_standing(connection, inputs.opening, time.time())
+        except _ServiceHold as held:
+            return _marked(settlement.hold(event.terms, event.roster_size, request, *held.args), event)
+        pages = list(settlement.freeze(inputs, readings.Lookup(connection)))
+    return _marked(settlement.issue(settlement.settle(pages), request, standing), event)
+
+
 def give_up(connection: Connection, lease: Lease, detail: str) -> Report:
     """Holds an event that cannot be computed. It runs in the worker, as the pool may be what fails."""
     event, request = _load(connection, lease)
@@ -99,31 +119,38 @@ def _load(connection: Connection, lease: Lease) -> tuple[StoredEvent, StoredRequ
 def _prepare(connection: Connection, event: StoredEvent, request: StoredRequest) -> _Frozen | Outcome | None:
     """Reads all that the answer needs from one snapshot: frozen inputs, a ready outcome, or None to wait."""
     message, terms = request.message, event.terms
-    history = outcomes.history(connection, terms.event_id)
     if isinstance(message, Cancel):
-        return _cancel(connection, event, history)
+        return _cancel(connection, event, outcomes.history(connection, terms.event_id))
 
     if request.barrier is None or not offsets.have_reached(offsets.stored(connection), request.barrier):
         return None
-    if loss := losses.holding(connection, request.sent_at):
-        return _hold(event, request, "output_lost" if loss.is_output else "input_lost", str(loss))
-    if loss := losses.hiding_revisions(connection, terms.event_id):
-        detail = f"{loss}, where it may have been paid; if it was not, see `fairshed losses --release`"
-        return _hold(event, request, "output_lost", detail)
     inputs, fetch = requests.event_for(connection, terms, message), readings.Lookup(connection)
-    kept_from = retention.kept_from(connection)
-    if kept_from is not None and settlement.needed_span(inputs.opening)[0] < kept_from:
-        return _hold(event, request, "readings_expired", "retention has removed readings that it may need")
     try:
-        standing = outcomes.standing(connection, history)
-    except outcomes.HistoryIncomplete as error:
-        return _hold(event, request, "output_lost", str(error))
+        standing = _sound_standing(connection, inputs.opening, request.sent_at)
+    except _ServiceHold as held:
+        return _hold(event, request, *held.args)
 
     may_wait = isinstance(message, Close) and not request.grace_is_over
     if may_wait and not settlement.window_is_complete(inputs, fetch):
         return None
     pages = list(settlement.freeze(inputs, fetch))
     return _Frozen(message, inputs.opening, len(inputs.participants), pages, standing, may_wait)
+
+
+def _sound_standing(connection: Connection, terms: Open, sent_at: float) -> Standing | None:
+    """What the event has paid, unless the store lacks something that its next revision needs."""
+    if loss := losses.holding(connection, sent_at):
+        raise _ServiceHold("output_lost" if loss.is_output else "input_lost", str(loss))
+    if loss := losses.hiding_revisions(connection, terms.event_id):
+        detail = f"{loss}, where it may have been paid; if it was not, see `fairshed losses --release`"
+        raise _ServiceHold("output_lost", detail)
+    kept_from = retention.kept_from(connection)
+    if kept_from is not None and settlement.needed_span(terms)[0] < kept_from:
+        raise _ServiceHold("readings_expired", "retention has removed readings that it may need")
+    try:
+        return outcomes.standing(connection, outcomes.history(connection, terms.event_id))
+    except outcomes.HistoryIncomplete as error:
+        raise _ServiceHold("output_lost", str(error)) from None
 
 
 def _cancel(connection: Connection, event: StoredEvent, history: list[StoredOutcome]) -> Outcome | None:

@@ -1,0 +1,1 @@
+"""The operator's page: plain HTML, made on the worker, without scripts."""
