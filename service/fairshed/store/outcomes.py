@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, Select, delete, func, insert, select
 
 from fairshed.messages import Settlement
 from fairshed.settlement import Line, Outcome, Request, Standing
@@ -138,13 +138,21 @@ def standing(connection: Connection, earlier: Sequence[StoredOutcome]) -> Standi
 
 def payout_page(connection: Connection, outcome_id: int, after: str, limit: int) -> list[Line]:
     """Payouts in id order, from the first whose participant comes after `after`."""
-    rows = connection.execute(
-        select(*[payouts.c[name] for name in Line._fields])
-        .where(payouts.c.outcome_id == outcome_id, payouts.c.participant_id > after)
-        .order_by(payouts.c.participant_id)
-        .limit(limit)
-    )
-    return list(map(Line._make, rows))
+    query = _page(outcome_id, after, limit).add_columns(*[payouts.c[name] for name in Line._fields[1:]])
+    return list(map(Line._make, connection.execute(query)))
+
+
+def message_page(
+    connection: Connection, outcome_id: int, after: str, limit: int
+) -> list[tuple[bytes, bytes]]:
+    """The same page, as Kafka's keys and values."""
+    query = _page(outcome_id, after, limit).add_columns(payouts.c.message)
+    return [(key.encode(), value.encode()) for key, value in connection.execute(query).all()]
+
+
+def _page(outcome_id: int, after: str, limit: int) -> Select[str]:
+    who = payouts.c.participant_id
+    return select(who).where(payouts.c.outcome_id == outcome_id, who > after).order_by(who).limit(limit)
 
 
 def all_payouts(connection: Connection, outcome_id: int) -> Iterator[Line]:

@@ -118,10 +118,9 @@ class Publisher:
         reached: dict[Partition, int] = {}
 
         async def read_after(participant_id: str) -> list[tuple[bytes, bytes]]:
-            rows = await context.read(
-                outcomes.payout_page, outcome.outcome_id, participant_id, _PAYOUTS_PER_READ
+            return await context.read(
+                outcomes.message_page, outcome.outcome_id, participant_id, _PAYOUTS_PER_READ
             )
-            return [(row.participant_id.encode(), row.message.encode()) for row in rows]
 
         unsent = outcome.payout_count
         page = await read_after("") if unsent else []

@@ -1,7 +1,7 @@
 """The winning readings of many participants over the same hours, and the exact energy in any part of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from math import lcm
@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fairshed.settlement.exact import Bools, Fractions, Ints, times, with_room
+from fairshed.settlement.exact import Bools, Fractions, Ints, largest, times, with_room
 from fairshed.settlement.metering.stretches import Stretches, overlaps, ranges
 
 
@@ -33,7 +33,8 @@ class Values:
     @cached_property
     def sums(self) -> Ints:
         """Of the digits before each place."""
-        return np.cumulative_sum(with_room(self.digits, len(self.digits)), include_initial=True)
+        kind = with_room(largest(self.digits), len(self.digits)).dtype
+        return np.cumulative_sum(self.digits, dtype=kind, include_initial=True)
 
     def at(self, places: int) -> Ints:
         return self.digits if places == self.places else times(self.digits, 10 ** (places - self.places))
@@ -53,6 +54,7 @@ class Load:
     meter_counts: Ints  # of each row; `Stretches.meter` counts through them all
     stretches: Stretches
     values: Values
+    _by_day_wh: dict[int, Fractions] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
     def in_steps(cls, seconds: int, step_counts: Ints, energies_wh: Ints) -> Self:
@@ -99,8 +101,11 @@ class Load:
         return replace(self, stretches=self.intervals.take(~intervals)).compact()
 
     def in_order(self) -> Self:
-        order = np.argsort(self.stretches.meter * 2**16 + self.stretches.day, kind="stable")
-        return replace(self, stretches=self.stretches.take(order)).compact()
+        """Compact, by meter and day."""
+        place = self.stretches.meter * 2**16 + self.stretches.day
+        is_sorted = (place[:-1] <= place[1:]).all()
+        order = self.stretches if is_sorted else self.stretches.take(np.argsort(place, kind="stable"))
+        return replace(self, stretches=order).compact()
 
     def compact(self) -> Self:
         """Only the values that count, with no trace of how they were cut into messages or spelt."""
@@ -162,7 +167,9 @@ class Load:
         return Fractions(energy.numerator[:, 0], energy.denominator)
 
     def by_day_wh(self, days: int) -> Fractions:
-        return self._energy_wh(self.stretches, self.row, self.stretches.day, days)
+        if days not in self._by_day_wh:  # a baseline ranks the days, and then explains them
+            self._by_day_wh[days] = self._energy_wh(self.stretches, self.row, self.stretches.day, days)
+        return self._by_day_wh[days]
 
     def by_step_wh(self, steps: int) -> Fractions:
         # In units of 1 / steps of a second, every edge is a whole number.

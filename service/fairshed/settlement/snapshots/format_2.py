@@ -51,7 +51,7 @@ def decode(stored: bytes) -> tuple[bytes, Page]:
 
 def _load(fields: list[Any]) -> Load:
     seconds, places, *arrays = fields
-    digits, meter_counts, *columns = map(_array, arrays)
+    digits, (meter_counts, *columns) = _array(arrays[0], widen=False), map(_array, arrays[1:])
     stretches = Stretches._make([*columns, None])
     length = stretches.length
     return Load(
@@ -66,9 +66,9 @@ def _packed(array: Ints) -> _Packed:
     return kind.str, array.shape, list(map(str, array)) if kind.hasobject else array.astype(kind).tobytes()
 
 
-def _array(packed: _Packed) -> Ints:
+def _array(packed: _Packed, widen: bool = True) -> Ints:
     kind, shape, content = packed
     if isinstance(content, list):
         return np.array(list(map(int, content)), object)
     array = np.frombuffer(content, kind).reshape(shape)
-    return array if array.dtype == np.bool_ else array.astype(np.int64)
+    return array.astype(np.int64) if widen and array.dtype != np.bool_ else array
