@@ -5,7 +5,9 @@ from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import pytest
+from click.testing import CliRunner
 
+from fairshed.cli import main
 from fairshed.files import FileError, FileOptions, read_readings
 from fairshed.messages import parse_reading
 
@@ -36,6 +38,26 @@ class Result:
 def read_path(path, **options):
     notices = []
     return Result(list(read_readings(path, FileOptions(**options, on_notice=notices.append))), notices)
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def convert(*arguments):
+    """The command's result, with `intervals` of meter, start, minutes and exact kWh."""
+    done = run("convert", *arguments)
+    done.intervals = [
+        (
+            it.meter_id,
+            it.start.astimezone(UTC) + at * timedelta(minutes=it.interval_minutes),
+            it.interval_minutes,
+            kwh,
+        )
+        for it in map(parse_reading, done.stdout.encode().splitlines())
+        for at, kwh in enumerate(it.kwh)
+    ]
+    return done
 
 
 class Files:

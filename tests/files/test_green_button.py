@@ -69,6 +69,17 @@ FEEDS = {
         usage_point(), channel("a", [1500, 250]), channel("w", [9, 9], uom=38), channel("q", [9, 9], uom=73)
     ),
     "gas beside electricity": feed(GAS, usage_point(), channel("a", [1500, 250])),
+    "no reading type": feed(
+        usage_point(),
+        "<entry><content><e:IntervalBlock><e:interval><e:unitOfMeasure>kWH</e:unitOfMeasure>"
+        "<e:secondsPerInterval>3600</e:secondsPerInterval></e:interval>"
+        + "".join(
+            f"<e:IntervalReading><e:timePeriod><e:start>{start}</e:start></e:timePeriod>"
+            f"<e:value>{kwh}</e:value></e:IntervalReading>"
+            for start, kwh in ((START, 1.5), (START + 3600, 0.25))
+        )
+        + "</e:IntervalBlock></content></entry>",
+    ),
     "sent twice": feed(usage_point(), channel("a", [1500, 250]), channel("a", [1500, 250])),
     "entries in reverse": feed(*(GAS + usage_point() + channel("a", [1500, 250])).splitlines()[::-1]),
     "blank lines first": f'\n\n <?xml version="1.0"?>{PLAIN}',

@@ -5,7 +5,7 @@ from datetime import UTC
 import pytest
 
 from fairshed.files import spool
-from fairshed.files.table import sorting
+from fairshed.files.table import sections, sorting
 from tests.files.support import NEW_YORK, instants, one_meter, table, uneven
 
 A, B, C = "2026-01-13 08:00", "2026-01-13 08:30", "2026-01-13 09:00"
@@ -228,8 +228,9 @@ def test_whole_days_need_the_flag_and_follow_the_local_clock(files):
 
 @pytest.mark.parametrize("is_wide", [False, True])
 def test_a_message_holds_one_local_day_however_the_rows_were_batched(files, monkeypatch, is_wide):
-    monkeypatch.setattr(sorting, "_HELD_CELLS", 20)
-    monkeypatch.setattr(sorting, "_HELD_STAMPS", 7)
+    monkeypatch.setattr(sorting, "_HELD_WIDE_CELLS", 20)
+    monkeypatch.setattr(sorting, "_HELD_BYTES", 200)
+    monkeypatch.setattr(sections, "_BATCH_CELLS", 7)
     rows = list(zip(instants("2026-01-13 20:00", 60, 30), uneven(), strict=False))
     long = table("meter,start,kwh", *(f"{meter},{at},{kwh}" for at, kwh in rows for meter in ("m1", "m2")))
     wide = table("start,m1,m2", *(f"{at},{kwh},{kwh}" for at, kwh in rows))

@@ -31,6 +31,10 @@ FILES = {
     "joined files": PLAIN + PLAIN,
     "from a spreadsheet": PLAIN.replace(",", ";").replace(".", ",").replace("\n", ";;;\r\n").encode("utf-16"),
     "whole numbers respelt": PLAIN.replace(",30,", ",3.0E+01,").replace("300,20260113", "300.0,20260113.0"),
+    "no header": PLAIN.removeprefix(HEADER),
+    "an end after each channel": table(
+        ",,", stream("E1"), day(2), "900", ",,", stream("B1"), day(0.5), "900"
+    ),
     "a title": "Meter data\n\n" + PLAIN,
 }
 
@@ -44,6 +48,10 @@ def test_a_file_gives_net_energy_in_market_time(files, name):
 
 def test_a_skipped_channel_is_told(files):
     assert 'line 2: channel "Q1" is neither import' in files.read(FILES["reactive"]).notices
+
+
+def test_a_missing_header_is_told(files):
+    assert "line 2: the NEM12 100 header record is missing" in files.read(FILES["no header"]).notices
 
 
 def test_a_meter_may_change_its_interval(files):
@@ -68,7 +76,8 @@ def test_export_without_that_days_import_is_a_gap(files):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (PLAIN.removeprefix(HEADER), "line 2: the NEM12 100 header record is missing"),
+        (PLAIN.removeprefix(HEADER).removesuffix("900\n"), "900 end record is missing"),
+        (PLAIN + day(1), "line 5: this 300 record has no 200"),
         (PLAIN.removesuffix("900\n"), "900 end record is missing"),
         (PLAIN.removesuffix("900\n") + PLAIN, "line 4: a new 100 header"),
         (PLAIN.replace("NEM12", "NEM13"), "only NEM12 holds interval data"),

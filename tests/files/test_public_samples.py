@@ -62,12 +62,17 @@ def test_a_nem12_sample_converts_to_imports_less_exports(shared_data, name):
     [
         ("greenbutton/gas_direct.xml", "gas in therms"),
         ("nem12/malformed_30min_200_15min_300.csv", "line 3: the 300 record has 96 values"),
-        ("nem12/malformed_missing_header.csv", "line 2: the NEM12 100 header record is missing"),
     ],
 )
 def test_the_gas_and_malformed_samples_are_refused(shared_data, name, cause):
     with pytest.raises(FileError, match=cause):
         read_path(shared_data / "data/formats" / name)
+
+
+def test_the_sample_without_a_header_is_read_with_a_note(shared_data):
+    result = read_path(shared_data / "data/formats/nem12/malformed_missing_header.csv")
+    assert "line 2: the NEM12 100 header record is missing" in result.notices
+    assert result.total == Decimal("1.111") * 48
 
 
 def test_the_swiss_wide_file_holds_the_same_readings_as_its_json_lines(shared_data):

@@ -176,9 +176,9 @@ def test_one_date_anywhere_in_the_file_settles_the_order_before_the_flag(files):
             ("01-02 00:00", 1234),
         ),
         (
-            one_meter("2026-01-02 0:00Z,2,3", "2026-01-02 1:00Z,1,1", value="peak kWh,night kWh"),
+            one_meter("2026-01-02 0:00Z,2,3", "2026-01-02 1:00Z,1,1", value="shop kWh,barn kWh"),
             "--column",
-            {"column": "Night kWh"},
+            {"columns": ("Barn kWh",)},
             ("01-02 00:00", 3),
         ),
     ],

@@ -1,5 +1,6 @@
 """`fairshed convert`"""
 
+import gc
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,9 @@ from fairshed.cli.file_options import file_options
 if TYPE_CHECKING:
     from fairshed.files import FileOptions
 
+# Rows form no cycles, and looking for some after every 700 objects takes a sixth of the time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="FILE...")
@@ -19,8 +23,9 @@ if TYPE_CHECKING:
 def command(files: tuple[Path, ...], options: "FileOptions") -> None:
     """Print meter files as reading messages, one a line.
 
-    A FILE is CSV, Green Button XML, NEM12 or JSON, also under gzip, and - is standard input. The
-    format is told from the content. A flag applies only where a file does not say.
+    A FILE is CSV, a workbook, Parquet, Green Button XML, NEM12 or JSON, also under gzip or in a zip
+    archive, and - is standard input. The format is told from the content. A flag applies only where
+    a file does not say. `fairshed inspect FILE` shows how a file is read.
 
     \b
     Example:
@@ -28,6 +33,8 @@ def command(files: tuple[Path, ...], options: "FileOptions") -> None:
     """
     from fairshed.files import read_readings
 
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         for path in files:
             for reading in read_readings(path, options):
@@ -37,3 +44,5 @@ def command(files: tuple[Path, ...], options: "FileOptions") -> None:
         raise  # Click ends quietly, as `| head` expects
     except OSError as error:
         raise BadInput(f"cannot write the readings: {error.strerror}") from None
+    finally:
+        gc.set_threshold(*thresholds)

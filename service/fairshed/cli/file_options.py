@@ -3,7 +3,7 @@
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import wraps
 from pathlib import Path
@@ -51,6 +51,28 @@ def _meter_id(_context: click.Context, _parameter: click.Parameter, text: str | 
     return text
 
 
+def _directions(
+    _context: click.Context, _parameter: click.Parameter, texts: tuple[str, ...]
+) -> tuple[tuple[str, str], ...]:
+    pairs = [text.rpartition("=") for text in texts]
+    if not all(sign and meaning.lower() in ("import", "export", "skip") for _, sign, meaning in pairs):
+        raise click.BadParameter("must be LABEL=import, LABEL=export or LABEL=skip")
+    return tuple((label, meaning.lower()) for label, _, meaning in pairs)
+
+
+def _layouts(_context: click.Context, _parameter: click.Parameter, path: Path | None) -> object:
+    from fairshed.files import FileError, load_layouts
+
+    try:
+        return load_layouts(path) if path else ()
+    except FileError as error:
+        raise BadInput(str(error)) from None
+
+
+def _names(words: str) -> dict[str, Any]:
+    return {"metavar": "NAME", "multiple": True, "help": words}
+
+
 def _choice(*names: str) -> click.Choice[str]:
     return click.Choice(names, case_sensitive=False)
 
@@ -74,7 +96,6 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--meter-id",
         {"metavar": "ID", "callback": _meter_id, "help": "The meter of a file that names none."},
     ),
-    "column": ("--column", {"metavar": "NAME", "help": "The column of energy, where several could be."}),
     "interval_minutes": (
         "--interval-minutes",
         {
@@ -91,6 +112,34 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "encoding": (
         "--encoding",
         {"metavar": "NAME", "callback": _encoding, "help": "The code page of a file that is not Unicode."},
+    ),
+    "columns": ("--column", _names("The column of energy. Several add up.")),
+    "export_columns": ("--export-column", _names("A column to subtract, or none.")),
+    "time_columns": ("--time-column", _names("The column of times, or twice: date, then time or period.")),
+    "end_columns": ("--end-column", _names("The same for the intervals' ends.")),
+    "meter_column": ("--meter-column", {"metavar": "NAME", "help": "The column of meter ids."}),
+    "direction_column": (
+        "--direction-column",
+        {"metavar": "NAME", "help": "The column that tells rows of import from rows of export."},
+    ),
+    "directions": (
+        "--direction",
+        {
+            "metavar": "LABEL=import|export|skip",
+            "multiple": True,
+            "callback": _directions,
+            "help": "What a label in that column means.",
+        },
+    ),
+    "sheets": ("--sheet", _names("Read only this sheet of a workbook, or file of an archive.")),
+    "layouts": (
+        "--layout",
+        {
+            "metavar": "FILE",
+            "type": click.Path(path_type=Path),
+            "callback": _layouts,
+            "help": "Read tables by a layout that `fairshed inspect` saved.",
+        },
     ),
 }
 
@@ -121,6 +170,21 @@ class _Terminal:
         if self._drawn_characters:
             click.echo(f"\r{' ' * self._drawn_characters}\r", err=True, nl=False)
             self._drawn_characters = 0
+
+
+roster_option = click.option(
+    "--roster",
+    type=click.Path(path_type=Path),
+    help="Enroll the participants of a CSV file or workbook: participant, meter, pledge and max_kw.",
+)
+
+
+def roster_event(event_ids: Collection[str], chosen: str | None) -> str:
+    if chosen is None and len(event_ids) != 1:
+        raise BadInput(
+            f"a roster is of one event, and the files have {len(event_ids)}: name it with --event ID"
+        )
+    return next(iter(event_ids)) if chosen is None else chosen
 
 
 def file_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,19 +8,29 @@ from typing import IO, TYPE_CHECKING
 import click
 
 from fairshed.cli.errors import BadInput, Unavailable
-from fairshed.cli.file_options import file_options
+from fairshed.cli.file_options import file_options, roster_event, roster_option
 
 if TYPE_CHECKING:
     from fairshed.files import FileOptions
+    from fairshed.messages import EventMessage, Reading
+
+    Input = tuple[str, Reading | EventMessage]  # with its file and line
 
 
 @click.command("publish", short_help="Validate files, and send them to the input topics.")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.argument("files", metavar="FILE...", nargs=-1, type=click.Path(path_type=Path))
 @click.option("--broker", metavar="HOST:PORT", help="Instead of FAIRSHED_BROKER.")
 @click.option("--topic-prefix", metavar="TEXT", help="Instead of FAIRSHED_TOPIC_PREFIX.")
+@roster_option
+@click.option("--event", "event_id", metavar="ID", help="The roster's event, unless the files have just one.")
 @file_options
 def command(
-    files: Sequence[Path], broker: str | None, topic_prefix: str | None, options: "FileOptions"
+    files: Sequence[Path],
+    broker: str | None,
+    topic_prefix: str | None,
+    roster: Path | None,
+    event_id: str | None,
+    options: "FileOptions",
 ) -> None:
     """Validate meter files and event files, and send them to the input topics.
 
@@ -39,12 +49,16 @@ def command(
     from fairshed.broker.sending import send_inputs
     from fairshed.broker.settings import BrokerSettings, SettingsError
 
+    if not (files or roster):
+        raise click.UsageError("Missing argument 'FILE...'.")
+    if event_id is not None and not roster:
+        raise BadInput("--event names the event of a roster, so it needs --roster FILE")
     logging.getLogger().addHandler(logging.NullHandler())  # the error below says it once
     console = Console(stderr=True)
     try:
         settings = BrokerSettings.load(broker=broker, topic_prefix=topic_prefix)
         with TemporaryFile() as readings, TemporaryFile() as events:
-            reading_count, event_count = _spool(files, options, readings, events)
+            reading_count, event_count = _spool(inputs(files, options, roster, event_id), readings, events)
             with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
                 task = progress.add_task("Sending", total=reading_count + event_count)
                 asyncio.run(
@@ -63,27 +77,48 @@ def command(
     click.echo(f"Sent {reading_count} message(s) to {topics.readings} and {event_count} to {topics.events}.")
 
 
-def _spool(
-    files: Sequence[Path], options: "FileOptions", readings: IO[bytes], events: IO[bytes]
-) -> tuple[int, int]:
+def inputs(
+    files: Sequence[Path], options: "FileOptions", roster: Path | None, event_id: str | None
+) -> "Iterator[Input]":
+    """A roster goes right after its event's open, or else before the event messages."""
+    from fairshed.files import read_messages, read_roster
+    from fairshed.messages import Reading
+
+    events: list[tuple[str, EventMessage]] = []
+    for path in files:
+        for line, message in read_messages(path, options):
+            if roster and not isinstance(message, Reading):
+                events.append((f"{path}, line {line}", message))
+            else:
+                yield f"{path}, line {line}", message
+    if roster:
+        event_id = roster_event({event.event_id for _, event in events}, event_id)
+        opens = (
+            at
+            for at, (_, event) in enumerate(events, 1)
+            if (event.type, event.event_id) == ("open", event_id)
+        )
+        events.insert(next(opens, 0), (str(roster), read_roster(roster, options, event_id)))
+    yield from events
+
+
+def _spool(messages: "Iterator[Input]", readings: IO[bytes], events: IO[bytes]) -> tuple[int, int]:
     """Keeps the validated messages on disk, so that memory stays flat and a pipe is read only once."""
     from fairshed.broker.sending import event_values, require_fit
-    from fairshed.files import read_messages
     from fairshed.messages import Reading, Refusal
 
     counts = {readings: 0, events: 0}
-    for path in files:
-        for line, message in read_messages(path, options):
-            try:
-                if isinstance(message, Reading):
-                    spool, key, values = readings, message.meter_id, [message.to_json().encode()]
-                    require_fit(values[0])
-                else:
-                    spool, key, values = events, message.event_id, event_values(message)
-            except Refusal as refusal:
-                raise BadInput(f"{path}, line {line}: {refusal}") from None
-            spool.writelines(b"%s\t%s\n" % (key.encode(), value) for value in values)  # no id holds a tab
-            counts[spool] += len(values)
+    for place, message in messages:
+        try:
+            if isinstance(message, Reading):
+                spool, key, values = readings, message.meter_id, [message.to_json().encode()]
+                require_fit(values[0])
+            else:
+                spool, key, values = events, message.event_id, event_values(message)
+        except Refusal as refusal:
+            raise BadInput(f"{place}: {refusal}") from None
+        spool.writelines(b"%s\t%s\n" % (key.encode(), value) for value in values)  # no id holds a tab
+        counts[spool] += len(values)
     return counts[readings], counts[events]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fairshed.cli.errors import BadInput
-from fairshed.cli.file_options import file_options
+from fairshed.cli.file_options import file_options, roster_option
 
 if TYPE_CHECKING:
     from fairshed.cli.settle_events import FileEvent
@@ -38,6 +38,7 @@ _PATH = click.Path(path_type=Path)
     help="Also write an HTML page that explains each payout.",
 )
 @click.option("--participant", metavar="ID", help="Leave all other participants out of the statement.")
+@roster_option
 @file_options
 def command(
     events: Path,
@@ -46,12 +47,13 @@ def command(
     event_id: str | None,
     statement: Path | None,
     participant: str | None,
+    roster: Path | None,
     options: "FileOptions",
 ) -> None:
     """Settle events from files, as the worker would, with no broker.
 
-    EVENTS holds event messages as JSON; the close is implied. READINGS are meter files: JSON, CSV,
-    Green Button XML or NEM12, also under gzip. At equal versions a later file corrects an earlier one.
+    EVENTS holds event messages as JSON; the close is implied. READINGS are meter files: any that
+    `convert` reads. At equal versions a later file corrects an earlier one.
 
     Exits with 0 when settled or cancelled, 1 when an event is held, and 2 on bad input.
 
@@ -64,12 +66,12 @@ def command(
     from fairshed.files import read_readings
     from fairshed.settlement import Archive
 
-    in_file = read_file_events(events, options, _note)
+    in_file = read_file_events(events, options, _note, roster, event_id)
     chosen = [each for each in in_file if event_id in (None, each.journal.opening.event_id)]
     if not chosen:
         raise _bad_input(f'{events} opens no event "{event_id}"')
     if statement:
-        _check_statement(statement, chosen, participant, [events, *readings])
+        _check_statement(statement, chosen, participant, [events, *readings, *filter(None, [roster])])
     elif participant:
         raise BadInput("--participant applies to the statement, so it needs --statement FILE")
 

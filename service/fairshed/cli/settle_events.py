@@ -5,7 +5,8 @@ from operator import itemgetter
 from pathlib import Path
 
 from fairshed import settlement
-from fairshed.files import FileError, FileOptions, read_events
+from fairshed.cli.file_options import roster_event
+from fairshed.files import FileError, FileOptions, read_events, read_roster
 from fairshed.lifecycle.history import Answer
 from fairshed.lifecycle.journal import Journal
 from fairshed.lifecycle.machine import CANCEL, Verdict, request_of
@@ -86,10 +87,17 @@ class FileEvent:
         return [one for _, one in sorted([*earlier, (stop, last), *changes, *cancels], key=itemgetter(0))]
 
 
-def read_file_events(path: Path, options: FileOptions, note: Callable[[str], None]) -> list[FileEvent]:
+def read_file_events(
+    path: Path, options: FileOptions, note: Callable[[str], None], roster: Path | None, event_id: str | None
+) -> list[FileEvent]:
     events: dict[str, FileEvent] = {}
+    entries = [(path, *entry) for entry in read_events(path, options)]
+    opened = {message.event_id for *_, message in entries if message.type == "open"}
+    enrolled: list[tuple[Path, int | None, EventMessage]] = []
+    if roster and opened and event_id in (None, *opened):
+        enrolled = [(roster, None, read_roster(roster, options, roster_event(opened, event_id)))]
     # A message that comes before its open waits for it.
-    for line, message in sorted(read_events(path, options), key=lambda entry: entry[1].type != "open"):
+    for file, line, message in sorted([*enrolled, *entries], key=lambda entry: entry[2].type != "open"):
         try:
             if message.event_id in events:
                 events[message.event_id].take(message)
@@ -99,7 +107,7 @@ def read_file_events(path: Path, options: FileOptions, note: Callable[[str], Non
                 raise FileError(path, line, f'the file has no open for the event "{message.event_id}"')
         except Refusal as refusal:
             if refusal.reason != Reason.EVENT_CANCELLED:
-                raise FileError(path, line, refusal.detail) from None
+                raise FileError(file, line, refusal.detail) from None
             note(f"{path}, line {line}: this {message.type} is ignored, because {refusal.detail}")
     if not events:
         raise FileError(path, None, "the file holds no event")

@@ -119,13 +119,13 @@ class _Handler(ContentHandler):
         if self._reading is not None:
             if name == "IntervalReading":
                 self._finish_reading(self._reading)
-            elif name == "quality":
-                self._reading[name] = f"{self._reading.get(name, '')} {text}"
+            elif name in ("quality", "readingQuality"):
+                self._reading["quality"] = f"{self._reading.get('quality', '')} {text}".strip()
             elif name in ("start", "duration", "value"):
                 self._reading[name] = text
         elif name == "entry" or not self._path:
             self._finish_entry()
-        elif self._path[-1] in ("ReadingType", "ServiceCategory"):
+        elif self._path[-1] in ("ReadingType", "ServiceCategory", "interval"):
             self._entry.fields[name] = text
 
     def _add_link(self, relation: str, link: str) -> None:

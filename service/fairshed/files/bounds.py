@@ -6,3 +6,7 @@ MAX_JSON_OBJECT_CHARACTERS = 256_000_000  # an `open` with a million participant
 MAX_PREAMBLE_ROWS = 200
 MAX_METER_ROWS = 2_000_000  # one meter is in memory at a time
 MAX_XML_DEPTH = 100
+MAX_UNPACKED_BYTES = 1_000_000_000  # all that one archive, workbook or Parquet file unpacks to
+MAX_UNPACKING_MEMORY_BYTES = 1_000_000_000  # of the process that opens a workbook or a Parquet file
+MAX_SHEETS = 10_000  # or files in an archive
+MAX_LAYOUT_BYTES = 100_000_000

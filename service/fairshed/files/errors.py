@@ -27,6 +27,10 @@ class Fault(Exception):
         self.cause = cause
 
 
+class NoReadings(Fault):
+    """The text is not one of electric energy. Beside others in an archive or a workbook, it is skipped."""
+
+
 def located(path: Path, line: int | None, words: str) -> str:
     text = f"{path}: {words}" if line is None else f"{path}, line {line}: {words}"
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

@@ -7,11 +7,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from fairshed.files.atom_feed import Entry, Feed, owner_of, parse_feed
-from fairshed.files.errors import Fault, quoted
+from fairshed.files.errors import Fault, NoReadings, quoted
 from fairshed.files.netting import Channel, net_energy
-from fairshed.files.registers import differences, refuse_register
+from fairshed.files.registers import differences, refuse_register, without_swaps
 from fairshed.files.report import Report
-from fairshed.files.series import Series, Span, checked_kwh, daily_runs, without_repeats
+from fairshed.files.series import Kwh, Series, Span, checked_kwh, daily_runs, without_repeats
 from fairshed.files.source import Source
 from fairshed.files.spool import Spool, open_spool
 from fairshed.files.units import ENERGY_UNITS, scaled
@@ -25,7 +25,7 @@ _ELECTRIC_COMMODITIES = ("0", "1", "2")
 _FORWARD, _NET, _REVERSE = "forward", "net", "reverse"
 _FLOWS = {"0": _FORWARD, "1": _FORWARD, "4": _NET, "19": _REVERSE}
 _REGISTER_ACCUMULATIONS = ("1", "2", "3", "9")
-_ESTIMATED_QUALITIES = {"7", "8", "9", "10", "11", "12", "13", "15"}
+_ESTIMATED_QUALITIES = {"7", "8", "9", "10", "11", "12", "13", "15", "ESTIMATED"}
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]{0,30})?")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,15}")
@@ -66,7 +66,7 @@ def read_green_button(source: Source) -> Iterator[tuple[int, Reading]]:
 
 def _electric_streams(feed: Feed, report: Report) -> dict[str, list[_Stream]]:
     if not feed.first_blocks:
-        raise Fault(None, "the XML has no Green Button IntervalReading")
+        raise NoReadings(None, "the XML has no Green Button IntervalReading")
     points, readings = _by_link(feed.usage_points), _by_link(feed.meter_readings)
     types = {entry.own_link: entry for entry in feed.reading_types if entry.own_link}
     streams: dict[str, list[_Stream]] = {}
@@ -81,15 +81,27 @@ def _electric_streams(feed: Feed, report: Report) -> dict[str, list[_Stream]]:
         if len(feed.usage_points) == 1 and point_link and _last(point_link) != _last(point.own_link):
             # The block's own link tells of a usage point that the feed leaves out.
             point = Entry(block.line, own_link=point_link) if point.own_link else point
-        stream = _Stream(link, block.line, kind.fields)
+        stream = _Stream(link, block.line, kind.fields or _said_by(block))
         if cause := _why_not_electric_energy(stream, point):
-            skipped.append(Fault(block.line, f"the readings are {cause}, not electric energy"))
+            skipped.append(NoReadings(block.line, f"the readings are {cause}, not electric energy"))
             report.notice(cause, block.line, f"readings that are {cause} were skipped")
         else:
             streams.setdefault(point.own_link or point_link, []).append(stream)
     if not streams:
         raise skipped[0]
     return streams
+
+
+def _said_by(block: Entry) -> dict[str, str]:
+    """Some feeds have no ReadingType, and tell in words beside the block's interval what it would."""
+    said = {"intervalLength": block.fields.get("secondsPerInterval", "")}
+    said["servicePointId"] = block.fields.get("servicePointId", "")
+    if unit := block.fields.get("unitOfMeasure", "").lower():
+        said["uom"] = _WATT_HOURS if unit in ENERGY_UNITS else unit
+        said["powerOfTenMultiplier"] = str(ENERGY_UNITS.get(unit, 0) + 3)
+    if not block.fields.get("serviceType", "electric").lower().startswith("electric"):
+        said["commodity"] = block.fields["serviceType"]
+    return said
 
 
 def _by_link(entries: list[Entry]) -> dict[str, Entry]:
@@ -141,6 +153,7 @@ def _name_meters(streams_by_point: dict[str, list[_Stream]], source: Source) -> 
             if link and meter_id == given:
                 words = f"the usage point {quoted(_last(link))} has no id of its own, and took --meter-id"
                 source.report.notice("given id", line, words)
+        meter_id = meter_id or streams[0].kind.get("servicePointId", "")
         if not meter_id:
             raise Fault(line, "the feed names no usage point: pass --meter-id")
         if meter_id in named:
@@ -163,7 +176,10 @@ def _needed(streams: list[_Stream], report: Report) -> list[_Stream]:
 
 
 def _energy(stream: _Stream, spool: Spool, meter_id: str, source: Source) -> Series:
-    series = without_repeats(_series(stream, spool, source), meter_id, source.report)
+    series = _series(stream, spool, source)
+    if stream.is_register:
+        series = without_swaps(series, meter_id, source.report)
+    series = without_repeats(series, meter_id, source.report)
     if source.options.values == "interval":
         return series
     if stream.is_register:
@@ -181,21 +197,21 @@ def _series(stream: _Stream, spool: Spool, source: Source) -> Series:
         raise Fault(stream.line, "no ReadingType gives the readings' unit: pass --unit wh or --unit kwh")
     multiplier = _whole(stream.kind.get("powerOfTenMultiplier") or "0", "powerOfTenMultiplier", stream.line)
     power_of_ten = ENERGY_UNITS[unit] + multiplier
-    series = Series([], [])
+    rows = []
     for ticket in spool.chunks(stream.link):
         for line, fields in spool.get(ticket):
             start = _whole(fields.get("start", ""), "start", line)
             seconds = _whole(
                 fields.get("duration") or stream.kind.get("intervalLength", ""), "duration", line
             )
-            qualities = fields.get("quality", stream.kind.get("defaultQuality", "")).split()
+            qualities = fields.get("quality", stream.kind.get("defaultQuality", "")).upper().split()
             value = fields.get("value")
             if value and not _NUMBER.fullmatch(value):
                 raise Fault(line, f"the value {quoted(value)} is not a number")
             is_estimated = not _ESTIMATED_QUALITIES.isdisjoint(qualities)
-            series.spans.append(Span(start, start + seconds, 0, line, is_estimated))
-            series.kwh.append(checked_kwh(scaled(Decimal(value), power_of_ten), line) if value else None)
-    return series
+            kwh = checked_kwh(scaled(Decimal(value), power_of_ten), line) if value else None
+            rows.append((Span(start, start + seconds, 0, line, is_estimated), kwh))
+    return Series.of(rows)
 
 
 def _whole(text: str, name: str, line: int) -> int:
@@ -208,18 +224,17 @@ def _finest(alike: list[Series], meter_id: str, report: Report) -> Series:
     """One series of several in one direction. Daily totals beside hourly values must not count as well."""
     if len(alike) == 1:
         return alike[0]
-    merged = Series([], [])
+    merged: list[tuple[Span, Kwh]] = []
     for series in sorted(alike, key=lambda series: min(map(_seconds, series.spans), default=0)):
-        finer = sorted(span for span, kwh in zip(*merged, strict=True) if kwh is not None)
+        finer = sorted(span for span, kwh in merged if kwh is not None)
         for span, kwh in zip(*series, strict=True):
             before_end = bisect_left(finer, (span.end,))
             last = finer[before_end - 1] if before_end else None
             if last and last.end > span.start and _seconds(last) < _seconds(span):
                 report.notice("coarse", span.line, "a reading that finer ones also cover was skipped")
             else:
-                merged.spans.append(span)
-                merged.kwh.append(kwh)
-    return without_repeats(merged, meter_id, report)
+                merged.append((span, kwh))
+    return without_repeats(Series.of(merged), meter_id, report)
 
 
 def _seconds(span: Span) -> int:

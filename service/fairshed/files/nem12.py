@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
-from fairshed.files.errors import Fault, quoted
+from fairshed.files.errors import Fault, NoReadings, quoted
 from fairshed.files.netting import Channel, net_energy
 from fairshed.files.series import DAY_SECONDS, EPOCH, Series, Span, checked_kwh, daily_runs, without_repeats
 from fairshed.files.source import Source
@@ -18,7 +18,7 @@ from fairshed.messages import Reading
 MARKET_OFFSET_SECONDS = 10 * 3600  # all year, in every state
 
 _HEADER = re.compile(r'^[ "]*100(?:\.0)?[ "]*([,;\t])[ "]*NEM1[23]\b', re.IGNORECASE | re.MULTILINE)
-_HEADLESS = re.compile(r'\s*"?200[ "]*([,;\t]).*\s+"?300[ "]*\1[ "]*\d{8}[ "]*\1')
+_HEADLESS = re.compile(r'[\s,;"]*?"?200[ "]*([,;\t]).*\s+"?300[ "]*\1[ "]*\d{8}[ "]*\1')
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?")
 _VALUE = re.compile(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)(E[+-]?[0-9]{1,2})?")
 _IMPORT, _EXPORT = "E", "B"
@@ -63,7 +63,7 @@ def read_nem12(source: Source, delimiter: str) -> Iterator[tuple[int, Reading]]:
             chunk = (day.line, day.start, stream.power_of_ten, day.values, day.qualities)
             spool.add((stream.nmi, stream.suffix), chunk, len(day.values), day.line)
         if not suffixes:
-            raise Fault(None, "the NEM12 file has no readings of an import (E) or export (B) channel")
+            raise NoReadings(None, "the NEM12 file has no readings of an import (E) or export (B) channel")
         for done, (nmi, its_suffixes) in enumerate(suffixes.items()):
             report.progress(0.3 + 0.7 * done / len(suffixes))
             channels = [
@@ -74,7 +74,7 @@ def read_nem12(source: Source, delimiter: str) -> Iterator[tuple[int, Reading]]:
 
 
 def _records(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The records between each 100 and its 900."""
+    """The records up to each 900. Portals leave out the 100 header, and may end each channel with a 900."""
     is_open = was_open = False
     line = 0
     for line, text in enumerate(source.lines(progress_share=0.3), 1):
@@ -91,11 +91,13 @@ def _records(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             if "".join(cells[1:2]).upper() != "NEM12":
                 raise Fault(line, "only NEM12 holds interval data, and this header names another format")
             is_open = was_open = True
-        elif is_open:
-            is_open = cells[0] != "900"
+        elif is_open or cells[0] == "200":
+            if not was_open:
+                source.report.notice("no header", line, "the NEM12 100 header record is missing")
+            is_open, was_open = cells[0] != "900", True
             yield line, cells
-        elif cells[0].isdigit():
-            raise Fault(line, f"the NEM12 100 header record is missing before this {cells[0][:9]} record")
+        elif cells[0].isdigit() and cells[0] != "900":
+            raise Fault(line, f"this {cells[0][:9]} record has no 200 record before it")
         elif was_open:
             source.report.notice("trailer", line, "text after the 900 end record was skipped")
     if is_open:
@@ -173,14 +175,14 @@ def _whole(text: str) -> int:
 
 
 def _series(spool: Spool, nmi: str, suffix: str) -> Series:
-    series = Series([], [])
+    rows = []
     for line, start, power_of_ten, values, qualities in spool.chunks((nmi, suffix)):
         seconds = DAY_SECONDS // len(values)
         for text, quality in zip(values, qualities, strict=True):
-            series.spans.append(Span(start, start + seconds, MARKET_OFFSET_SECONDS, line, quality in "EFS"))
-            series.kwh.append(None if quality == "N" or not text else _kwh(text, power_of_ten, line))
+            span = Span(start, start + seconds, MARKET_OFFSET_SECONDS, line, quality in "EFS")
+            rows.append((span, None if quality == "N" or not text else _kwh(text, power_of_ten, line)))
             start += seconds
-    return series
+    return Series.of(rows)
 
 
 def _kwh(text: str, power_of_ten: int, line: int) -> Decimal:

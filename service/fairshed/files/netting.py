@@ -43,15 +43,12 @@ def net_energy(channels: list[Channel], meter_id: str, report: Report) -> Series
     words = f"meter {quoted(meter_id)} has {len(channels)} channels, read as imports less exports"
     report.notice("netted", line, words)
 
-    net = Series([], [])
+    net = []
+    extents = [(series.spans[0].start, series.spans[-1].end) for _, series in channels]
     for whole, parts in _coinciding(channels):
         present = {part.channel for part in parts}
         # Before a channel's first interval and after its last, it does not exist: panels get installed.
-        expected = {
-            number
-            for number, (_, series) in enumerate(channels)
-            if series.spans[0].start < whole.end and whole.start < series.spans[-1].end
-        }
+        expected = [start for start, end in extents if start < whole.end and whole.start < end]
         covered_seconds = sum(part.span.end - part.span.start for part in parts)
         is_whole = covered_seconds == len(expected) * (whole.end - whole.start)
         values = [part.kwh for part in parts if part.kwh is not None]
@@ -64,9 +61,8 @@ def net_energy(channels: list[Channel], meter_id: str, report: Report) -> Series
             if len(expected) < len(channels):
                 words = f"a channel of meter {quoted(meter_id)} starts later or ends earlier, and adds 0 here"
                 report.notice("short channel", whole.line, words)
-        net.spans.append(whole._replace(estimated=any(part.span.estimated for part in parts)))
-        net.kwh.append(kwh)
-    return net
+        net.append((whole._replace(estimated=any(part.span.estimated for part in parts)), kwh))
+    return Series.of(net)
 
 
 def _signed(kwh: Kwh, is_export: bool) -> Kwh:

@@ -1,10 +1,13 @@
 """One meter's intervals, and how they become reading messages."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta, timezone
 from decimal import Decimal
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cached_property
+from itertools import compress, count, pairwise, repeat
+from operator import is_, le, ne, sub
+from typing import Any, NamedTuple
 
 from fairshed import limits
 from fairshed.files.errors import Fault, quoted
@@ -29,15 +32,69 @@ class Span(NamedTuple):
     version: int = 0
 
 
+class Spans(Sequence[Span]):
+    """Spans column by column, which is several times as quick for the millions of a long file."""
+
+    def __init__(self, *columns: Sequence[Any]) -> None:
+        self._columns = columns or ((),) * len(Span._fields)
+
+    @classmethod
+    def of(cls, spans: Sequence[Span]) -> "Spans":
+        return spans if isinstance(spans, Spans) else cls(*zip(*spans, strict=True))
+
+    def on_lines(self, lines: Sequence[int]) -> "Spans":
+        """The same intervals of another meter, with all that is worked out of them."""
+        twin = copy.copy(self)
+        twin._columns = (*self._columns[:3], lines, *self._columns[4:])
+        twin.run_starts, twin.is_in_order = self.run_starts, self.is_in_order
+        return twin
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    def __getitem__(self, at: Any) -> Any:
+        cells = [column[at] for column in self._columns]
+        return Spans(*cells) if isinstance(at, slice) else Span._make(cells)
+
+    def __iter__(self) -> Iterator[Span]:
+        return map(Span._make, zip(*self._columns, strict=True))
+
+    @cached_property
+    def is_in_order(self) -> bool:
+        starts, ends, *_ = self._columns
+        return all(map(le, ends, starts[1:]))
+
+    @cached_property
+    def run_starts(self) -> list[int]:
+        """Where a span does not follow the one before, is unlike it, or lies in another local day."""
+        starts, ends, offsets, _, estimated, versions = self._columns
+        days = [(start + offset) // DAY_SECONDS for start, offset in zip(starts, offsets, strict=True)]
+        cuts = set(compress(count(1), map(ne, ends, starts[1:])))
+        for column in (days, list(map(sub, ends, starts)), estimated, versions):
+            if column and column.count(column[0]) < len(column):
+                cuts.update(compress(count(1), map(ne, column, column[1:])))
+        return [0, *sorted(cuts)] if starts else []
+
+
 class Series(NamedTuple):
-    spans: list[Span]
+    spans: Sequence[Span]
     kwh: list[Kwh]
 
+    @classmethod
+    def of(cls, rows: list[tuple[Span, Kwh]]) -> "Series":
+        return cls([span for span, _ in rows], [kwh for _, kwh in rows])
+
     def only(self, indexes: list[int]) -> "Series":
-        return Series([self.spans[index] for index in indexes], [self.kwh[index] for index in indexes])
+        spans = list(self.spans)
+        return Series([spans[index] for index in indexes], [self.kwh[index] for index in indexes])
 
     def is_in_order(self) -> bool:
-        return all(earlier.end <= later.start for earlier, later in pairwise(self.spans))
+        return Spans.of(self.spans).is_in_order
+
+
+def count_blanks(kwh: Iterable[Kwh]) -> int:
+    """`kwh.count(None)` would ask each decimal whether it equals None, which is slow."""
+    return sum(map(is_, kwh, repeat(None)))
 
 
 def checked_kwh(kwh: Decimal, line: int | None) -> Decimal:
@@ -56,7 +113,7 @@ def without_repeats(series: Series, meter_id: str, report: Report) -> Series:
     """
     if series.is_in_order():
         return series
-    spans, kwh = series
+    spans, kwh = series = Series(list(series.spans), series.kwh)
     winners: dict[tuple[int, int, int], int] = {}
     replaced: set[tuple[int, int, int, Kwh, bool]] = set()
     for index, span in enumerate(spans):
@@ -84,7 +141,7 @@ def without_repeats(series: Series, meter_id: str, report: Report) -> Series:
     return series.only([index for index in in_time_order if index not in crossing] + sorted(crossing))
 
 
-def _overlapping(spans: list[Span], in_time_order: list[int]) -> set[int]:
+def _overlapping(spans: Sequence[Span], in_time_order: list[int]) -> set[int]:
     found: set[int] = set()
     furthest = None
     for index in in_time_order:
@@ -97,22 +154,9 @@ def _overlapping(spans: list[Span], in_time_order: list[int]) -> set[int]:
 
 def daily_runs(meter_id: str, series: Series) -> Iterator[tuple[int, Reading]]:
     """Joins like neighbours up to local midnight, so two exports give equal messages for a day they share."""
-    spans, kwh = series
-    first = 0
-    while first < len(spans):
-        start, end, offset, _, estimated, version = head = spans[first]
-        seconds, day = end - start, (start + offset) // DAY_SECONDS
-        stop = first + 1
-        while stop < len(spans):
-            span = spans[stop]
-            follows = span.start == end and span.end == end + seconds
-            is_alike = span.estimated == estimated and span.version == version
-            if not (follows and is_alike and (end + span.offset_seconds) // DAY_SECONDS == day):
-                break
-            end += seconds
-            stop += 1
-        yield head.line, _reading(meter_id, head, tuple(kwh[first:stop]))
-        first = stop
+    for first, stop in pairwise([*Spans.of(series.spans).run_starts, len(series.kwh)]):
+        head = series.spans[first]
+        yield head.line, _reading(meter_id, head, tuple(series.kwh[first:stop]))
 
 
 def _reading(meter_id: str, head: Span, kwh: tuple[Kwh, ...]) -> Reading:

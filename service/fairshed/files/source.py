@@ -1,24 +1,27 @@
-"""From a path to text: pipes, gzip, byte-order marks, code pages and line ends."""
+"""From bytes to text: gzip, byte-order marks, code pages and line ends."""
 
 import codecs
 import copy
 import gzip
 import io
 import re
-import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from fairshed.files.bounds import MAX_LINE_CHARACTERS
-from fairshed.files.errors import Fault, quoted
+from fairshed.files.errors import Fault, NoReadings, quoted
 from fairshed.files.options import FileOptions
 from fairshed.files.report import Report
 
+UNUSED_CHARACTER = "\x1f"  # in no line, where another control character takes its place
+
 _BLOCK_BYTES = 1 << 16
+_BLOCK_CHARACTERS = 1 << 14
 _PIECE_CHARACTERS = 1 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -28,10 +31,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "is a zip archive or a workbook: unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook: save the sheet as CSV",
-    b"%PDF-": "is a PDF: export the readings as CSV or XML",
-    b"PAR1": "is a Parquet file: export it as CSV",
+    b"PK\x03\x04": "is a zip archive or a workbook under gzip: unpack it",
+    b"PAR1": "is a Parquet file under gzip: unpack it",
     b"BZh9": "is compressed with bzip2: unpack it, or use gzip",
     b"\xfd7zXZ": "is compressed with xz: unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "is compressed with zstd: unpack it, or use gzip",
@@ -42,71 +43,84 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])|[^\x00-\x7fÀ-ÿ\xa0ŒœŠšŽž–’€°ºª]")
 
 
+class Text(NamedTuple):
+    """A stretch of a file: all of it, or what a sheet or an archive's member was unpacked to."""
+
+    file: IO[bytes]
+    start: int
+    size_bytes: int
+    name: str = ""
+    title: str = ""  # the name without folders or endings
+    delimiter: str | None = None
+    has_only_points: bool = False
+
+
 class _Cursor(io.RawIOBase):
     """A position of its own in a shared file, so that one pass can look ahead of another."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+    def __init__(self, text: Text) -> None:
+        self._text = text
         self.position = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        self._file.seek(self.position)
-        block = self._file.read(len(buffer))
+        self._text.file.seek(self._text.start + self.position)
+        block = self._text.file.read(min(len(buffer), self._text.size_bytes - self.position))
         buffer[: len(block)] = block
         self.position += len(block)
         return len(block)
 
 
 class Source:
-    """The text of one file, which can be read from its start any number of times."""
+    """One text, which can be read from its start any number of times."""
 
-    def __init__(self, file: IO[bytes], options: FileOptions, report: Report) -> None:
+    def __init__(self, text: Text, options: FileOptions, report: Report, all_titles: tuple[str, ...]) -> None:
         self.options = options
         self.report = report
-        self._file = file
-        self._size_bytes = file.seek(0, io.SEEK_END)
-        self._is_gzip = _Cursor(file).read(2) == b"\x1f\x8b"
+        self.name, self.title, self.delimiter = text.name, text.title, text.delimiter
+        self.all_titles = all_titles
+        self._text = text
         self._guessed_code_page = False
-        with _read_errors(None):
-            self._encoding = self._find_encoding()
 
     def pieces(self, progress_share: float = 0) -> Iterator[str]:
         """The lines, with a long one cut in pieces. This pass counts as `progress_share` of the work."""
-        cursor = _Cursor(self._file)
-        line, reported = 1, 0
-        # Wide encodings have no code page to fall back on.
-        is_wide = self._encoding.startswith(("utf-16", "utf-32"))
-        errors = "strict" if is_wide else "surrogateescape"
-        with io.TextIOWrapper(self._bytes(cursor), self._encoding, errors) as text:
-            while True:
-                try:
-                    piece = text.readline(_PIECE_CHARACTERS)
-                except _READ_ERRORS as error:
-                    raise _read_fault(line, error) from None
-                if not piece:
-                    return
-                if not piece.isascii():
-                    piece = self._mended(piece, line)
-                if progress_share and cursor.position != reported:
-                    reported = cursor.position
-                    self.report.progress(progress_share * reported / (self._size_bytes + 1))
-                yield piece
-                line += piece.endswith("\n")
+        return chain.from_iterable(map(_lines_of, self._blocks(progress_share)))
 
     def lines(self, progress_share: float = 0) -> Iterator[str]:
+        return chain.from_iterable(self._whole_lines(progress_share))
+
+    def _whole_lines(self, progress_share: float) -> Iterator[list[str]]:
         start, number = "", 1
-        for piece in self.pieces(progress_share):
-            start += piece
-            if len(start) > MAX_LINE_CHARACTERS:
-                raise Fault(number, f"the line is longer than {MAX_LINE_CHARACTERS:,} characters")
-            if piece.endswith("\n"):
-                yield start
-                start, number = "", number + 1
-        if start:
-            yield start
+        for block in self._blocks(progress_share):
+            lines = _lines_of(block.replace(UNUSED_CHARACTER, "\x1e"))
+            lines[0] = start + lines[0]
+            if len(start) + len(block) > MAX_LINE_CHARACTERS:
+                for at, line in enumerate(lines, number):
+                    if len(line) > MAX_LINE_CHARACTERS:
+                        raise Fault(at, f"the line is longer than {MAX_LINE_CHARACTERS:,} characters")
+            start = "" if block.endswith("\n") else lines.pop()
+            number += len(lines)
+            yield lines
+        yield [start] if start else []
+
+    def _blocks(self, progress_share: float) -> Iterator[str]:
+        """Each ends with a line, unless that is very long."""
+        cursor, line = _Cursor(self._text), 1
+        # Wide encodings have no code page to fall back on.
+        errors = "strict" if self._encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+        with io.TextIOWrapper(self._bytes(cursor), self._encoding, errors) as text:
+            while True:
+                with read_errors(line):
+                    block = text.read(_BLOCK_CHARACTERS)
+                    block += "" if block.endswith("\n") else text.readline(_PIECE_CHARACTERS)
+                if not block:
+                    return
+                if progress_share and not self.name:
+                    self.report.progress(progress_share * cursor.position / (self._text.size_bytes + 1))
+                yield block if block.isascii() else self._mended(block, line)
+                line += block.count("\n")
 
     def silenced(self) -> "Source":
         """For a pass that only looks ahead, and whose notices the main pass will give."""
@@ -126,16 +140,23 @@ class Source:
 
     def _bytes(self, cursor: _Cursor) -> Any:
         stream = io.BufferedReader(cursor, _BLOCK_BYTES)
-        return gzip.GzipFile(fileobj=stream) if self._is_gzip else stream
+        return gzip.GzipFile(fileobj=stream) if stream.peek(2).startswith(b"\x1f\x8b") else stream
+
+    @cached_property
+    def _encoding(self) -> str:
+        with read_errors(None):
+            return self._find_encoding()
 
     def _find_encoding(self) -> str:
-        head = self._bytes(_Cursor(self._file)).read(1024)
+        head = self._bytes(_Cursor(self._text)).read(1024)
         for mark, encoding in _MARKS.items():
             if head.startswith(mark):
                 return encoding
         for mark, cause in _NOT_TEXT.items():
             if head.startswith(mark):
                 raise Fault(None, cause)
+        if head.startswith(b"%PDF-"):
+            raise NoReadings(None, "is a PDF: export the readings as CSV or XML")
         if head[257:262] == b"ustar":
             raise Fault(None, "is a tar archive: unpack it")
         if head[1::2].count(0) > len(head) / 4 > head[::2].count(0):
@@ -147,7 +168,7 @@ class Source:
         return self.options.encoding if self.options.encoding and not self._is_utf8() else "utf-8"
 
     def _is_utf8(self) -> bool:
-        stream = self._bytes(_Cursor(self._file))
+        stream = self._bytes(_Cursor(self._text))
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             while block := stream.read(_BLOCK_BYTES):
@@ -156,13 +177,19 @@ class Source:
             return False
         return True
 
-    def _mended(self, piece: str, line: int) -> str:
-        if _UNDECODED.search(piece):
+    def _mended(self, block: str, line: int) -> str:
+        if undecoded := _UNDECODED.search(block):
             if not self._encoding.startswith("utf-8"):
+                line += block.count("\n", 0, undecoded.start())
                 raise Fault(line, f"the text is not valid {self._encoding}")
             self._guessed_code_page = True
-            piece = _UNDECODED.sub(_as_windows_1252, piece)
-        return piece.removeprefix("\ufeff")  # files that were joined keep their marks
+            block = _UNDECODED.sub(_as_windows_1252, block)
+        # Files that were joined keep their marks.
+        return block.removeprefix("\ufeff").replace("\n\ufeff", "\n") or "\n"
+
+
+def _lines_of(block: str) -> list[str]:
+    return io.StringIO(block, newline="\n").readlines()
 
 
 def _as_windows_1252(undecoded: re.Match[str]) -> str:
@@ -192,22 +219,8 @@ def _read_fault(line: int | None, error: Exception) -> Fault:
 
 
 @contextmanager
-def _read_errors(line: int | None) -> Iterator[None]:
+def read_errors(line: int | None) -> Iterator[None]:
     try:
         yield
     except _READ_ERRORS as error:
         raise _read_fault(line, error) from None
-
-
-@contextmanager
-def open_source(path: Path, options: FileOptions, report: Report) -> Iterator[Source]:
-    """`-` is standard input. A pipe is first copied to a nameless temporary file."""
-    with ExitStack() as stack:
-        with _read_errors(None):
-            is_stdin = str(path) == "-"
-            file: IO[bytes] = stack.enter_context(open(0 if is_stdin else path, "rb", closefd=not is_stdin))
-            if is_stdin or not file.seekable():
-                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(pipe, file)
-                file.flush()
-        yield Source(file, options, report)

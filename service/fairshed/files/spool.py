@@ -31,7 +31,7 @@ class Spool:
         (body,) = self._database.execute("SELECT body FROM chunk WHERE rowid = ?", (ticket,)).fetchone()
         return marshal.loads(body)
 
-    def add(self, key: Hashable, chunk: object, rows: int, line: int) -> None:
+    def add(self, key: Hashable, chunk: object, rows: int, line: int | None) -> None:
         number = self._numbers.setdefault(key, len(self._numbers))
         if number == len(self._rows):
             self._rows.append(0)

@@ -1,5 +1,1 @@
-"""CSV and its kin: long, wide, a day per row, and utilities' exports."""
-
-from fairshed.files.table.reader import read_table
-
-__all__ = ["read_table"]
+"""CSV and its kin. `detection` proposes a layout, and the rest follows one."""

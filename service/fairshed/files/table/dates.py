@@ -3,17 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from datetime import date, timedelta, tzinfo
-from typing import NamedTuple
+from datetime import date, datetime, timedelta, tzinfo
+from typing import Literal, NamedTuple
 
 from fairshed import limits
 from fairshed.files.errors import Fault, quoted
+from fairshed.files.report import Report
 from fairshed.files.series import DAY_SECONDS, EPOCH
-from fairshed.files.source import Source
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _SPREADSHEET_DAYS_TO_EPOCH = 25_569
-_CACHED_CELLS = 40_000  # a year of quarter hours
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _DATES = [
@@ -32,6 +31,7 @@ _CLOCK = re.compile(
     r" ?(?:(?:utc|gmt)?(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?: [a-z]{3,5})?"
     r"|(?P<zone>z|[a-z]{3,5}))?"
 )
+_ISO = re.compile(r"20\d\d-\d\d-\d\d[T ][0-2]\d:\d\d(?::\d\d(?:\.0+)?)?(?:Z|[+-][01]\d:[0-5]\d)?", re.ASCII)
 _JOINT = re.compile(r"t|,? (?:at |- )?|[,_:]|")
 _RANGE = re.compile(r" (?:to|bis|-|–) |(?<=:\d\d)[-–](?=\d\d?:\d\d$)|(?<=[\dz])/(?=\d{4}-)")
 _SERIAL = re.compile(r"[3-9]\d{4}(?:[.,]\d+)?")
@@ -122,6 +122,19 @@ def _after_date(text: str, match: re.Match[str]) -> str:
     return text[joint.end() if joint else match.end() :]
 
 
+def _iso_moment(cell: str) -> Moment | None:
+    """The quick way for the commonest spelling."""
+    if not _ISO.fullmatch(cell) or cell[11:13] == "24":
+        return None
+    try:
+        time = datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+    offset = time.utcoffset()
+    wall = (time.toordinal() - EPOCH.toordinal()) * DAY_SECONDS + time.hour * 3600 + time.minute * 60
+    return Moment(wall + time.second, None if offset is None else int(offset.total_seconds()))
+
+
 def _numeric_moment(text: str) -> Moment | None:
     if _SERIAL.fullmatch(text):
         seconds = (float(text.replace(",", ".")) - _SPREADSHEET_DAYS_TO_EPOCH) * DAY_SECONDS
@@ -135,25 +148,24 @@ def _numeric_moment(text: str) -> Moment | None:
 class Dates:
     """Reads one file's times. Whether the day or the month comes first is settled once, for all of it."""
 
-    def __init__(self, source: Source, all_cells: Callable[[], Iterator[tuple[int, str]]]) -> None:
-        self._source = source
+    def __init__(
+        self,
+        flag_order: Literal["dmy", "mdy"] | None,
+        zone: tzinfo | None,
+        report: Report,
+        all_cells: Callable[[], Iterator[tuple[int, str]]],
+    ) -> None:
+        self.order: Literal["dmy", "mdy"] | None = None
+        self._flag_order = flag_order
+        self._zone = zone
+        self._report = report
         self._all_cells = all_cells
-        self._order: str | None = None
         self._order_origin = ""
-        self._cache: dict[tuple[str, str], tuple[Moment, Moment | None]] = {}
 
-    def read(self, cell: str, clock_cell: str, line: int, *, keep: bool) -> tuple[Moment, Moment | None]:
+    def read(self, cell: str, clock_cell: str, line: int) -> tuple[Moment, Moment | None]:
         """A time, and its end if it is a range. `clock_cell` is for a time column beside a date column."""
-        found = self._cache.get((cell, clock_cell))
-        if found is None:
-            found = self._read(cell, clock_cell, line)
-            if len(self._cache) >= _CACHED_CELLS:
-                self._cache.clear()
-            if keep:
-                self._cache[cell, clock_cell] = found
-        return found
-
-    def _read(self, cell: str, clock_cell: str, line: int) -> tuple[Moment, Moment | None]:
+        if not clock_cell and (moment := _iso_moment(cell)):
+            return moment, None
         parts = split_range(cell)
         start = self._moment(parts[0], line)
         midnight = start.wall - start.wall % DAY_SECONDS
@@ -182,7 +194,7 @@ class Dates:
             raise Fault(line, f"{quoted(text)} is not a time of day, such as 17:00 or 5:00 PM")
         wall, offset = midnight + clock.seconds, clock.offset_seconds
         if clock.zone_name:
-            offset = _named_offset(wall, clock.zone_name.upper(), self._source.options.timezone, line)
+            offset = _named_offset(wall, clock.zone_name.upper(), self._zone, line)
         return Moment(wall, offset, ends_day=clock.seconds == DAY_SECONDS)
 
     def _day(self, match: re.Match[str], line: int) -> date:
@@ -190,9 +202,7 @@ class Dates:
         year, origin = int(parts["year"]), ""
         if len(parts["year"]) == 2:
             year += 1900 if year >= limits.MIN_YEAR % 100 else 2000
-            self._source.report.notice_once(
-                "year", line, f"the year of {quoted(match[0])} was read as {year}"
-            )
+            self._report.notice_once("year", line, f"the year of {quoted(match[0])} was read as {year}")
         if "first" in parts:
             day, month = int(parts["first"]), int(parts["second"])
             if day != month and self._settled_order(match[0], line) == "mdy":
@@ -213,14 +223,14 @@ class Dates:
             raise Fault(line, f"{quoted(match[0])} is not a date{origin}") from None
 
     def _settled_order(self, text: str, line: int) -> str:
-        if self._order is None:
-            self._order = self._order_shown() or self._source.options.date_order
-        if self._order is None:
+        if self.order is None:
+            self.order = self._order_shown() or self._flag_order
+        if self.order is None:
             cause = f"{quoted(text)} may have the day or the month first, and no other date tells"
             raise Fault(line, f"{cause}: pass --date-order dmy or --date-order mdy")
-        return self._order
+        return self.order
 
-    def _order_shown(self) -> str | None:
+    def _order_shown(self) -> Literal["dmy", "mdy"] | None:
         for line, cell in self._all_cells():
             match = _DATES[1].match(tidy(cell))
             if match and (int(match["first"]) > 12) != (int(match["second"]) > 12):

@@ -1,121 +1,138 @@
-"""From a header, the rows above it and the first rows below it, to where each fact of a reading is."""
+"""A layout is data: which columns hold what, and how to read each. Users see it, save it and edit it."""
 
-import re
-from dataclasses import dataclass, replace
-from datetime import tzinfo
-from functools import cached_property
-from typing import Literal
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Literal
 
-from fairshed.files.errors import Fault, quoted
-from fairshed.files.source import Source
-from fairshed.files.table.columns import (
-    Header,
-    ValueColumn,
-    label_columns,
-    meter_column,
-    timed_columns,
-    value_columns,
-)
+import msgspec
+from msgspec import Meta, Struct
+
+from fairshed import limits
+from fairshed.files.bounds import MAX_LAYOUT_BYTES
+from fairshed.files.errors import FileError, quoted
 from fairshed.files.table.dates import tidy
-from fairshed.files.table.labels import other_commodity, unit_of, zone_of
-from fairshed.files.table.names import Name, Role, names_a_meter, read_name
-from fairshed.files.table.time_columns import TimeColumns, find_time_columns
+from fairshed.files.table.labels import given_zone
+from fairshed.files.units import UNITS
 
-_FACT = re.compile(r"[#\s]*([^:=]+)[:=](.+)")
+Meaning = Literal["import", "export", "skip"]
 
 
-@dataclass(frozen=True)
-class Layout:
-    line: int
-    names: list[Name]
-    times: TimeColumns | None
-    values: list[ValueColumn]
-    meter: int | None
-    meter_id: str | None
-    labels: dict[Role, int]
-    zone: tzinfo | None
+class EnergyColumn(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    column: str
+    unit: str | None = None
+    export: bool = False
+    register: bool = False
+    empty_is_zero: bool = False  # in a row that has some import
+    meter_id: str | None = None  # in a wide file
+    time: str | None = None  # where the header holds the times
+    period: Annotated[int, Meta(ge=0, le=1500)] | None = None  # where it numbers them
+    quality: str | None = None
 
-    @cached_property
-    def may_mix_series(self) -> bool:
-        """Whether rows of one time could be of different meters or channels, unknown to the reader."""
-        used = {column.index for column in self.values} | (self.times.indexes if self.times else set())
-        used |= {index for role, index in self.labels.items() if role not in (Role.KIND, Role.UNIT)}
-        others = [name for index, name in enumerate(self.names) if index not in used and name.text]
-        return self.meter is None or len(others) > 1
+    @property
+    def is_slot(self) -> bool:
+        """It holds one interval of each row. Other columns of one meter add up."""
+        return self.time is not None or self.period is not None
+
+
+class Layout(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, kw_only=True):
+    """A column goes by its name, or as "#3" by its place. docs/formats.md explains each field."""
+
+    sheet: str | None = None
+    meter: str | None = None
+    rename_single_meter: bool = False
+    time: Annotated[tuple[str, ...], Meta(max_length=3)] = ()  # the date, the time of day, the minute
+    end: Annotated[tuple[str, ...], Meta(max_length=2)] = ()
+    hhmm: bool = False
+    period: str | None = None
+    first_period: Literal[0, 1] = 1
+    period_minutes: Annotated[int, Meta(ge=1, le=720)] | None = None
+    stamp: Literal["start", "end"] | None = None
+    length: str | None = None
+    length_minutes: Annotated[int, Meta(ge=1, le=limits.MAX_INTERVAL_MINUTES)] | None = None
+    zone: str | None = None
+    timezone: str | None = None
+    direction: str | None = None
+    directions: dict[str, Meaning] = {}
+    kind: str | None = None
+    unit: str | None = None
+    quality: str | None = None
+    version: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    values: Literal["interval", "cumulative"] | None = None
+    interval_minutes: Annotated[int, Meta(ge=1, le=limits.MAX_INTERVAL_MINUTES)] | None = None
+    energy: Annotated[tuple[EnergyColumn, ...], Meta(min_length=1)]
+
+    def __post_init__(self) -> None:
+        if self.timezone and not given_zone(self.timezone):
+            raise ValueError(f"the timezone {quoted(self.timezone)} is neither an IANA zone nor an offset")
+        if self.has_periods and not (self.period_minutes and len(self.time) == 1):
+            raise ValueError("numbered periods need period_minutes, and one column of dates under time")
+        for energy in self.energy:
+            if energy.unit not in (*UNITS, None):
+                raise ValueError(f"the unit of {quoted(energy.column)} must be one of {', '.join(UNITS)}")
+            if not (self.time or energy.time):
+                raise ValueError(f"{quoted(energy.column)} has no time, and the layout has none")
+            if (energy.meter_id is not None) != self.is_wide:
+                raise ValueError("either every energy column has a meter_id, or none has")
+        if len({energy.column for energy in self.energy}) < len(self.energy):
+            raise ValueError("an energy column is listed twice")
 
     @property
     def is_wide(self) -> bool:
-        return self.values[0].meter_id is not None
+        return self.energy[0].meter_id is not None
 
     @property
-    def marks(self) -> Literal["start", "end"] | None:
-        if self.values[0].time_cell is None:
-            return self.times.marks if self.times else None
-        first, last = (tidy(self.values[at].time_cell or "") for at in (0, -1))
-        midnight = re.compile(r"0?0:00(:00)?|12(:00)? ?am|24:00(:00)?")
-        return "start" if midnight.fullmatch(first) else "end" if midnight.fullmatch(last) else None
+    def has_periods(self) -> bool:
+        return self.period is not None or any(energy.period is not None for energy in self.energy)
 
-    @property
-    def needed_cells(self) -> int:
-        indexes = {column.index for column in self.values} | (self.times.indexes if self.times else set())
-        return 1 + max(*indexes, self.meter or 0)
+    def stamp_columns(self) -> list[str]:
+        """The columns that tell of a row's interval."""
+        columns = (*self.time, *self.end, self.period, self.length, self.zone, self.quality, self.version)
+        return [column for column in dict.fromkeys(columns) if column]
 
-
-def read_layout(header: Header, source: Source) -> Layout:
-    names = [read_name(cell) for cell in header.cells]
-    facts = _preamble_facts(header.preamble)
-    if commodity := other_commodity(facts.get(Role.KIND, "")):
-        raise Fault(header.line, f"the readings are of {commodity}, not electric energy")
-    times = find_time_columns(names, header.sample, header.line)
-    taken = times.indexes if times else set()
-    free = [ValueColumn(index, name, name.unit) for index, name in enumerate(names) if index not in taken]
-    meter = meter_column(free, times, header.sample)
-    free = [column for column in free if column.index != meter]
-    labels = label_columns(free, header.sample)
-    free = [column for column in free if column.index not in labels.values()]
-
-    values = timed_columns(free, times, header)
-    if not values:
-        if times is None:
-            raise Fault(header.line, "no column holds dates such as 2026-07-15 17:00")
-        values = value_columns(free, header, source, has_meter=meter is not None or Role.METER in facts)
-    if Role.UNIT not in labels and not all(column.unit for column in values):
-        stated_unit = unit_of(facts[Role.UNIT], header.line, strict=True) if Role.UNIT in facts else None
-        values = [_with_unit(column, stated_unit or source.options.unit, header.line) for column in values]
-
-    meter_id = facts.get(Role.METER)
-    if meter is None and meter_id is None and values[0].meter_id is None:
-        meter_id = source.options.meter_id
-        if meter_id is None:
-            raise Fault(header.line, 'the file names no meter: pass --meter-id, or add a column "meter_id"')
-    elif source.options.meter_id not in (None, meter_id):
-        source.report.notice_once(
-            "own id", header.line, "the file names its meters, so --meter-id was not used"
-        )
-    zone = (times.zone if times else None) or zone_of(facts.get(Role.ZONE, ""))
-    return Layout(header.line, names, times, values, meter, meter_id, labels, zone)
+    def columns(self) -> Iterator[str]:
+        yield from self.stamp_columns()
+        yield from filter(None, (self.meter, self.direction, self.kind, self.unit))
+        for energy in self.energy:
+            yield from filter(None, (energy.column, energy.quality))
 
 
-def _preamble_facts(preamble: list[list[str]]) -> dict[Role, str]:
-    """What rows such as `Meter Number,0012` and `# Unit: kWh` say."""
-    facts = {}
-    for row in preamble:
-        cells = [cell.strip() for cell in row if cell.strip()]
-        if len(cells) == 1 and (match := _FACT.fullmatch(cells[0])):
-            cells = [match[1], match[2].strip()]
-        if len(cells) == 2:
-            name = read_name(cells[0])
-            is_unit = name.role is Role.UNIT and "interval" not in name.words
-            is_kind = name.role is Role.KIND or name.words == {"type", "of", "readings"}
-            if names_a_meter(name) or is_unit or name.role is Role.ZONE:
-                facts[name.role] = cells[1]
-            elif is_kind:
-                facts[Role.KIND] = cells[1]
-    return facts
+def column_keys(names: Sequence[str]) -> list[str]:
+    """What a layout calls each column of a header."""
+    counts = Counter(map(tidy, names))
+    return [
+        name.strip() if name.strip()[:1] not in ("", "#") and counts[tidy(name)] == 1 else f"#{place}"
+        for place, name in enumerate(names, 1)
+    ]
 
 
-def _with_unit(column: ValueColumn, otherwise: str | None, line: int) -> ValueColumn:
-    if not (column.unit or otherwise):
-        cause = f"the file names no unit for the column {quoted(column.name.text)}"
-        raise Fault(line, f"{cause}: pass --unit kwh, --unit wh or --unit kw")
-    return replace(column, unit=column.unit or otherwise)
+def places_in(names: Sequence[str]) -> dict[str, int]:
+    """The index of each column under its tidied name and its place. Of equal names, the first counts."""
+    places = {tidy(name): index for index, name in reversed(list(enumerate(names))) if name.strip()}
+    return places | {f"#{index + 1}": index for index in range(len(names))}
+
+
+def layouts_json(layouts: Sequence[Layout]) -> str:
+    distinct = dict.fromkeys(map(msgspec.json.encode, layouts))
+    return msgspec.json.format(b"[%s]" % b",".join(distinct), indent=2).decode() + "\n"
+
+
+def load_layouts(path: Path) -> tuple[Layout, ...]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_LAYOUT_BYTES + 1)
+        if len(content) > MAX_LAYOUT_BYTES:
+            raise FileError(path, None, f"a layout has at most {MAX_LAYOUT_BYTES:,} bytes")
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        if text.lstrip().startswith("{"):
+            return (msgspec.json.decode(text, type=Layout),)
+        layouts = msgspec.json.decode(text, type=tuple[Layout, ...])
+    except OSError as error:
+        raise FileError(path, None, f"cannot be read: {error.strerror}") from None
+    except (msgspec.MsgspecError, UnicodeError) as error:
+        raise FileError(path, None, f"is not a layout: {error}") from None
+    if not layouts:
+        raise FileError(path, None, "holds no layout")
+    return layouts

@@ -1,7 +1,8 @@
 """How long intervals are, where only their times are given: a missing row is a gap, not a longer interval."""
 
 from collections import Counter
-from itertools import groupby, pairwise
+from itertools import compress, count, groupby
+from operator import gt, ne, sub
 from typing import NamedTuple
 
 from fairshed.files.errors import Fault
@@ -23,24 +24,25 @@ class _Stretch(NamedTuple):
 
 
 def infer_lengths(
-    lines: dict[int, int], marks_end: bool, flag_minutes: int | None, report: Report
-) -> dict[int, int]:
-    """The length in seconds for each of the instants, which come with their lines."""
-    # Read backwards, ends are starts.
-    instants = sorted(lines, reverse=marks_end)
-    steps = [abs(later - earlier) for earlier, later in pairwise(instants)]
+    instants: list[int], lines: list[int], marks_end: bool, flag_minutes: int | None, report: Report
+) -> list[int]:
+    """The length in seconds for each of the instants, which rise."""
+    if marks_end:  # read backwards, ends are starts
+        return infer_lengths([-at for at in reversed(instants)], lines[::-1], False, flag_minutes, report)[
+            ::-1
+        ]
+    steps = list(map(sub, instants[1:], instants))
     flag = flag_minutes * 60 if flag_minutes else None
-    at_lines = [lines[instant] for instant in instants]
     try:
-        lengths = _lengths(steps, at_lines)
+        lengths = _lengths(steps, lines)
     except Fault:
         if flag is None or min(steps, default=flag) < flag:
             raise
         lengths = [flag] * len(instants)
     if flag and (flag == min(lengths) or flag < min(lengths) > 3600):
         lengths = [flag] * len(instants)
-    _tell(lengths, steps, at_lines, flag, report)
-    return dict(zip(instants, lengths, strict=True))
+    _tell(lengths, steps, lines, flag, report)
+    return lengths
 
 
 def _lengths(steps: list[int], lines: list[int]) -> list[int]:
@@ -54,9 +56,9 @@ def _lengths(steps: list[int], lines: list[int]) -> list[int]:
             if following and steps[index] % stretch.seconds and following.seconds < stretch.seconds:
                 lengths[index:] = [following.seconds] * (len(lengths) - index)  # it changed inside a gap
                 break
-    for index, step in enumerate(steps):
-        if step < lengths[index] or step % 60:
-            raise _uneven(step, lines[index + 1])
+    for index in compress(count(), map(ne, steps, lengths)):
+        if steps[index] < lengths[index] or steps[index] % 60:
+            raise _uneven(steps[index], lines[index + 1])
     return lengths
 
 
@@ -111,10 +113,10 @@ def _tell(lengths: list[int], steps: list[int], lines: list[int], flag: int | No
     elif not flag and lengths[0] in _LONG_STEPS:
         words = f"each row was read as {lengths[0] // 3600} hours of energy; see --interval-minutes"
         report.notice_once("long", lines[0], words)
-    for index, step in enumerate(steps):
-        if lengths[index] != lengths[index + 1]:
-            sizes = sorted(length // 60 for length in lengths[index : index + 2])
-            words = f"the interval changes between {sizes[0]} and {sizes[1]} minutes here"
-            report.notice("change", lines[index + 1], words)
-        if step > lengths[index]:
-            report.notice("missing", lines[index], "rows are missing next to this one, read as a gap")
+    for index in compress(count(), map(ne, lengths, lengths[1:])):
+        sizes = sorted(length // 60 for length in lengths[index : index + 2])
+        report.notice(
+            "change", lines[index + 1], f"the interval changes between {sizes[0]} and {sizes[1]} minutes here"
+        )
+    for line in compress(lines, map(gt, steps, lengths)):
+        report.notice("missing", line, "rows are missing next to this one, read as a gap")

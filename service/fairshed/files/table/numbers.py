@@ -10,9 +10,10 @@ from fairshed.files.series import Kwh, checked_kwh
 from fairshed.files.units import scaled
 
 _BLANKS = frozenset({"", "null", "na", "n/a", "#n/a", "nan", "none", "nil", "missing", "-", "--", "–", "—"})
-_BLANKS |= {"?", "\\n", "<na>"}
+_BLANKS |= {"?", "\\n", "<na>", "unavailable", "unknown"}
 _FILLERS = (-9_999, -99_999, -999_999)
 _CACHED_CELLS = 20_000
+_PLAIN = re.compile(r"[0-9]+|0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # which has only one meaning
 
 
 def _spelling(point: str, groups: str) -> re.Pattern[str]:
@@ -99,6 +100,8 @@ class Values(dict[str, Kwh]):
         return value
 
     def _value(self, cell: str) -> Decimal:
+        if _PLAIN.fullmatch(cell):
+            return checked_kwh(scaled(Decimal(cell), self._power_of_ten), None)
         found = meanings(cell)
         if not found:
             raise Fault(None, f"{quoted(cell)} is not a number")

@@ -1,157 +1,221 @@
-"""The second pass over a table: one meter at a time, from filed cells to readings."""
+"""The second pass over the tables of a file: one meter at a time, from its channels to readings."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
-from fairshed.files.errors import Fault, quoted
+from msgspec.structs import replace
+
+from fairshed.files.errors import Fault, NoReadings, quoted
 from fairshed.files.netting import Channel, net_energy
-from fairshed.files.registers import differences, refuse_register, resembles_register
-from fairshed.files.series import Kwh, Series, Span, checked_kwh, daily_runs, without_repeats
+from fairshed.files.options import Finding
+from fairshed.files.registers import differences, refuse_register, resembles_register, without_swaps
+from fairshed.files.report import Report
+from fairshed.files.series import Kwh, Series, Span, Spans, checked_kwh, daily_runs, without_repeats
 from fairshed.files.source import Source
-from fairshed.files.spool import Spool, open_spool
+from fairshed.files.spool import Spool
 from fairshed.files.table.blanks import join_even_blanks
-from fairshed.files.table.columns import ValueColumn
-from fairshed.files.table.labels import is_export
-from fairshed.files.table.layout import Layout
-from fairshed.files.table.numbers import DecimalMark, Values
-from fairshed.files.table.sections import data_rows, find_delimiter
-from fairshed.files.table.sorting import FIRST_PASS_SHARE, ChannelKey, Sorter
-from fairshed.files.table.stamps import Stamp
-from fairshed.files.table.timeline import Clockwork, find_spans
-from fairshed.files.units import POWER_UNITS, UNITS, energy_kwh
+from fairshed.files.table.cells import Cells, Part, Sheet
+from fairshed.files.table.detection.header import find_delimiter
+from fairshed.files.table.labels import id_of
+from fairshed.files.table.overlaps import joined_sheets, refuse_crowded, with_tariffs_added
+from fairshed.files.table.sections import data_batches
+from fairshed.files.table.sorting import Route, Sorter
+from fairshed.files.table.stamps import Stamped
+from fairshed.files.table.timeline import Timeline
+from fairshed.files.units import energy_kwh
 from fairshed.messages import Reading
 
-# So many conflicting rows are more likely several meters or channels than corrections.
-_CROWDED_ROWS = 8
-_CROWDED_SHARE = 1 / 3
+_FIRST_PASS_SHARE = 0.4
 
 
-def read_table(source: Source) -> Iterator[tuple[int, Reading]]:
-    delimiter = find_delimiter(source)
-    with open_spool() as spool:
-        sorter = Sorter(source, delimiter, spool)
-        sorter.sort()
-        channels, first_skipped = sorter.channels, sorter.first_skipped
-        del sorter  # and its caches
-        if first_skipped and not channels:
-            raise first_skipped
-        meters: dict[str, list[ChannelKey]] = {}
-        for key in channels:
-            meters.setdefault(key.meter_id, []).append(key)
-        loader = _Loader(source, delimiter, spool)
-        for done, (meter_id, keys) in enumerate(meters.items()):
-            source.report.progress(FIRST_PASS_SHARE + (1 - FIRST_PASS_SHARE) * done / len(meters))
-            _refuse_unknown_channels(keys, channels[keys[0]][0].line)
-            parts = [Channel(key.is_export, loader.energy(key, *channels[key])) for key in keys]
-            yield from daily_runs(meter_id, net_energy(parts, meter_id, source.report))
+class _Key(NamedTuple):
+    """Rows of one key are one series, and the series of a meter add up."""
+
+    is_export: bool
+    channel: str
+    part: str
 
 
-def _refuse_unknown_channels(keys: list[ChannelKey], line: int) -> None:
-    names = {key.name for key in keys}
-    if len(names) > 1 and any(is_export(name) is None or name == "net" for name in names):
-        shown = ", ".join(map(quoted, sorted(names)[:4]))
-        cause = f"meter {quoted(keys[0].meter_id)} has the channels {shown}, and how they add up is not known"
-        raise Fault(line, f'{cause}: keep one, or call them "import" and "export"')
+class _Read(NamedTuple):
+    part: Part
+    series: Series
+    timeline: Timeline
 
 
-class _Loader:
-    def __init__(self, source: Source, delimiter: str, spool: Spool) -> None:
-        self._source = source
-        self._delimiter = delimiter
-        self._spool = spool
-        mark = DecimalMark(delimiter, source.options.decimal, self._value_cells)
-        self._values = {unit: Values(power_of_ten, mark) for unit, power_of_ten in UNITS.items()}
-        # The meters of a wide file share their rows, so the last timeline usually serves the next.
-        self._shared_stamps: tuple[list[Any], Clockwork] | None = None
-        self._spans: list[Span | None] = []
-        self._has_ends = self._has_lengths = False
+class Tables:
+    """Takes the sheets of one file, whose import and export may be apart, and then gives their readings."""
 
-    def energy(self, key: ChannelKey, layout: Layout, column: ValueColumn) -> Series:
-        source, meter_id = self._source, key.meter_id
-        is_named_register = column.meter_id is None and column.name.is_register
-        clockwork = Clockwork(
-            layout.marks, layout.zone, is_named_register or source.options.values == "cumulative"
-        )
-        rows, is_power = self._series(key, clockwork)
-        series = without_repeats(rows, meter_id, source.report)
-        if layout.may_mix_series:
-            _refuse_crowded(rows, series)
-        marks_end = (layout.marks or source.options.stamp) == "end"
-        if not self._has_lengths and not source.options.interval_minutes:
-            series = join_even_blanks(series, meter_id, source.report, marks_end=marks_end, is_power=is_power)
-        if is_power or source.options.values == "interval":
-            if not (is_named_register and resembles_register(series) != "no"):
-                return series
-        elif not clockwork.is_register:
-            refuse_register(series, meter_id, source.report)
-            return series
-        elif not is_named_register and self._has_lengths and resembles_register(series) == "no":
-            return series  # the flag is meant for another file of the command
-        return differences(series, meter_id, source.report, read_at_end=self._has_ends or marks_end)
+    def __init__(self, spool: Spool, report: Report) -> None:
+        self._report = report
+        self._sorter = Sorter(spool)
+        self._sheets: dict[Source, Sheet] = {}
+        self._cells = Cells(self._sheets)
+        self._last: tuple[Part, Timeline] | None = None
 
-    def _series(self, key: ChannelKey, clockwork: Clockwork) -> tuple[Series, bool]:
-        """The rows in file order, and whether any is given as mean power."""
-        self._find_spans([stamps for stamps, _, _ in self._spool.chunks(key)], clockwork)
-        spans = self._spans
-        kwh: list[Kwh] = []
-        is_power = False
-        for stamps, cells, unit in self._spool.chunks(key):
-            values = self._read_values(stamps, cells, unit, key.meter_id)
-            if unit in POWER_UNITS:
-                is_power = True
-                values = list(map(_as_energy, values, spans[len(kwh) : len(kwh) + len(values)]))
-            kwh += values
-        kept = [span for span in spans if span]
-        if len(kept) < len(spans):
-            kwh = [value for span, value in zip(spans, kwh, strict=True) if span]
-        return Series(kept, kwh), is_power
-
-    def _find_spans(self, chunks: list[Any], clockwork: Clockwork) -> None:
-        if self._shared_stamps == (chunks, clockwork):
-            return
-        self._spans = []
-        stamps = [Stamp._make(fields) for chunk in chunks for fields in self._stamps(chunk)]
-        self._spans = find_spans(stamps, clockwork, self._source)
-        self._has_ends = stamps[0].end_wall is not None
-        self._has_lengths = self._has_ends or stamps[0].length_seconds is not None
-        self._shared_stamps = (chunks, clockwork) if isinstance(chunks[0], int) else None
-
-    def _stamps(self, chunk: Any) -> Any:
-        return self._spool.get(chunk) if isinstance(chunk, int) else chunk
-
-    def _read_values(self, stamps: Any, cells: list[str], unit: str, meter_id: str) -> list[Kwh]:
-        values: list[Kwh] = []
+    def add(self, source: Source) -> None:
+        delimiter, sorter = find_delimiter(source), self._sorter
+        sorter.first_skipped, before = None, sorter.row_count
         try:
-            values.extend(map(self._values[unit].__getitem__, cells))
-        except Fault as fault:
-            line = fault.line or Stamp._make(self._stamps(stamps)[len(values)]).line
-            raise Fault(line, f"meter {quoted(meter_id)}: {fault.cause}") from None
-        return values
+            for table, batch in data_batches(source, delimiter, _FIRST_PASS_SHARE):
+                if source not in self._sheets:
+                    self._sheets[source] = Sheet(source, delimiter, table.layout)
+                sorter.add(table, batch)
+        except NoReadings as fault:
+            if sorter.row_count > before:  # a later table must not take the earlier ones with it
+                raise Fault(fault.line, fault.cause) from None
+            raise
+        sorter.flush()
+        if sorter.first_skipped and sorter.row_count == before:
+            raise sorter.first_skipped
 
-    def _value_cells(self) -> Iterator[str]:
-        for layout, _, cells in data_rows(self._source.silenced(), self._delimiter):
-            for column in layout.values:
-                yield cells[column.index]
+    def findings(self) -> Iterator[Finding]:
+        for table in self._sorter.tables:
+            order = self._sheets[table.source].dates.order or table.layout.date_order
+            yield Finding(
+                table.source.name, "table", table.line, replace(table.layout, date_order=order), table.unused
+            )
 
+    def readings(self) -> Iterator[tuple[int, Reading]]:
+        routes, given_id = self._sorter.routes, self._given_id()
+        for done, (filed_id, its_routes) in enumerate(routes.items()):
+            self._report.progress(_FIRST_PASS_SHARE + (1 - _FIRST_PASS_SHARE) * done / len(routes))
+            meter_id = given_id or filed_id
+            channels = self._channels(filed_id, meter_id, list(its_routes))
+            yield from daily_runs(meter_id, net_energy(channels, meter_id, self._report))
 
-def _as_energy(mean_kw: Kwh, span: Span | None) -> Kwh:
-    if mean_kw is None or span is None:
+    def _given_id(self) -> str | None:
+        """The id that replaces that of the file's only meter."""
+        for table in self._sorter.tables:
+            if table.layout.rename_single_meter and table.given_id and len(self._sorter.routes) == 1:
+                return id_of(table.given_id, table.line, table.source)
+            has_own_ids = table.layout.meter or table.layout.is_wide
+            if table.source.options.meter_id not in (None, table.meter_id) or (
+                has_own_ids and table.source.options.meter_id
+            ):
+                words = "the file names its meters, so --meter-id was not used"
+                if table.layout.is_wide:
+                    words += ": each column is one, unless --column names a single meter's energy"
+                self._report.notice_once("own id", table.line, words)
         return None
-    return checked_kwh(energy_kwh(mean_kw, span.end - span.start), span.line)
 
+    def _channels(self, filed_id: str, meter_id: str, routes: list[Route]) -> list[Channel]:
+        parts: dict[tuple[_Key, Source], list[Part]] = defaultdict(list)
+        for route in routes:
+            for block in self._sorter.blocks(filed_id, route):
+                with self._report.within(block.table.source.name):
+                    _refuse_unknown_channels(routes, meter_id, block.table.line)
+                    for part in self._cells.parts(block, meter_id):
+                        key = _Key(route.is_export or part.column.export, route.channel, part.name)
+                        parts[key, block.table.source].append(part)
+        reads = {}
+        for (key, source), its_parts in parts.items():
+            with self._report.within(source.name):
+                reads[key, source] = self._read(_joined(its_parts), meter_id)
+        sheets: dict[_Key, dict[str, Series]] = defaultdict(dict)
+        for (key, source), read in reads.items():
+            with self._report.within(source.name):
+                sheets[key][source.name] = self._energy(read, meter_id, list(reads.values()))
+        return [
+            Channel(key.is_export, joined_sheets(each, meter_id, self._report))
+            for key, each in sheets.items()
+        ]
 
-def _refuse_crowded(rows: Series, kept: Series) -> None:
-    if len(rows.spans) - len(kept.spans) < _CROWDED_ROWS:
-        return
-    first_values: dict[tuple[int, int], Kwh] = {}
-    lines = [
-        span.line
-        for span, kwh in zip(*rows, strict=True)
-        if kwh is not None and first_values.setdefault((span.start, span.version), kwh) != kwh
-    ]
-    if len(lines) >= max(_CROWDED_ROWS, _CROWDED_SHARE * len(rows.spans)):
-        cause = (
-            f"{len(lines)} rows give an earlier row's time another value, as if of another meter or channel"
+    def _read(self, part: Part, meter_id: str) -> _Read:
+        layout, report = part.table.layout, self._report
+        is_register = part.column.register or layout.values == "cumulative"
+        timeline, spans = self._timeline(part, is_register)
+        numbers, is_power, stamps = part.numbers, part.is_power, part.rows.stamps
+        if len(timeline.kept) < len(numbers):
+            numbers = [numbers[at] for at in timeline.kept]
+        if is_power:
+            is_power = [is_power[at] for at in timeline.kept]
+            numbers = list(map(_as_energy, numbers, is_power, spans))
+        rows = Series(spans, numbers)
+        if layout.kind or layout.direction:
+            tariffs = [stamps[at].said.tariff for at in timeline.kept]
+            rows = with_tariffs_added(rows, tariffs, meter_id, part.table)
+        if is_register:
+            rows = without_swaps(rows, meter_id, report)
+        series = without_repeats(rows, meter_id, report)
+        refuse_crowded(rows, series, part.table)
+        if not timeline.has_lengths and not layout.interval_minutes:
+            marks_end = layout.stamp == "end"
+            series = join_even_blanks(series, meter_id, report, marks_end=marks_end, is_power=any(is_power))
+        return _Read(part, series, timeline)
+
+    def _timeline(self, part: Part, is_register: bool) -> tuple[Timeline, Spans]:
+        """Most meters have the times of the one before, and then its intervals too."""
+        if self._last:
+            last, timeline = self._last
+            if last.rows.amounts is part.rows.amounts:  # in a wide file
+                return timeline, timeline.spans
+            is_alike = last.table is part.table and last.column.register == part.column.register
+            if is_alike and timeline.fits(part.rows):
+                return timeline, timeline.spans.on_lines(part.rows.lines)
+        self._last = None  # frees its memory
+        timeline = Timeline(part.rows, part.table.layout, self._report, is_register=is_register)
+        self._last = (part, timeline)
+        return timeline, timeline.spans
+
+    def _energy(self, read: _Read, meter_id: str, beside: list[_Read]) -> Series:
+        """Takes the differences of a register's counts."""
+        part, series, timeline = read
+        layout, is_named = part.table.layout, part.column.register
+        if any(part.is_power) or layout.values == "interval":
+            if not (is_named and resembles_register(series) != "no"):
+                return series
+        elif not is_named and layout.values is None:
+            refuse_register(series, meter_id, self._report)
+            return series
+        elif (
+            not is_named
+            and timeline.has_lengths
+            and all(resembles_register(it.series) == "no" for it in beside)
+        ):
+            words = "the values do not rise like a register's, so --values cumulative was not used"
+            self._report.notice_once("own values", part.table.line, words)
+            return series
+        return differences(
+            series, meter_id, self._report, read_at_end=timeline.has_ends or layout.stamp == "end"
         )
-        advice = 'name the column that tells them apart "meter_id" or "channel"'
-        raise Fault(lines[0], f"{cause}: {advice}, or put corrections in a file of their own")
+
+
+def _refuse_unknown_channels(routes: list[Route], meter_id: str, line: int) -> None:
+    unknown = [route.channel for route in routes if not route.is_known]
+    if unknown and len({route.channel for route in routes}) > 1:
+        shown = ", ".join(map(quoted, sorted({route.channel for route in routes})[:6]))
+        cause = f"meter {quoted(meter_id)} has the channels {shown}, and how they add up is not known"
+        advice = (
+            f"say what each is, as in --direction {quoted(unknown[0] + '=import')} (or =export, or =skip)"
+        )
+        raise Fault(line, f"{cause}: {advice}")
+
+
+def _joined(parts: list[Part]) -> Part:
+    """The rows under several headers of one sheet."""
+    if len(parts) == 1:
+        return parts[0]
+    first = parts[0]
+    meanings = [
+        (it.table.layout.stamp, it.table.layout.timezone, it.table.layout.period_minutes, it.column.register)
+        for it in parts
+    ]
+    for part, meaning in zip(parts, meanings, strict=True):
+        if meaning != meanings[0]:
+            cause = f"this header gives times or values another meaning than that on line {first.table.line}"
+            raise Fault(part.table.line, f"{cause}: save the two tables as two files")
+    rows = Stamped(
+        [line for part in parts for line in part.rows.lines],
+        [stamp for part in parts for stamp in part.rows.stamps],
+        [amount for part in parts for amount in part.rows.amounts],
+    )
+    numbers = [number for part in parts for number in part.numbers]
+    is_power = [each for part in parts for each in part.is_power or [False] * len(part.numbers)]
+    return first._replace(rows=rows, numbers=numbers, is_power=is_power if any(is_power) else [])
+
+
+def _as_energy(number: Kwh, is_power: bool, span: Span) -> Kwh:
+    if number is None or not is_power:
+        return number
+    return checked_kwh(energy_kwh(number, span.end - span.start), span.line)

@@ -1,226 +1,221 @@
-"""The first pass over a table: files each value, with its row's stamp, under its meter and channel."""
+"""The first pass over a table: files its rows on disk by meter and channel, still as text."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from itertools import chain
+from operator import itemgetter
+from typing import NamedTuple
 
-from fairshed import limits
-from fairshed.files.errors import Fault, quoted
-from fairshed.files.source import Source
+from fairshed.files.errors import NoReadings, quoted
+from fairshed.files.source import UNUSED_CHARACTER
 from fairshed.files.spool import Spool
 from fairshed.files.table import labels
-from fairshed.files.table.columns import ValueColumn
-from fairshed.files.table.dates import Dates, Moment, next_after
-from fairshed.files.table.layout import Layout
-from fairshed.files.table.names import Role
+from fairshed.files.table.dates import tidy
+from fairshed.files.table.layout import EnergyColumn, Layout
 from fairshed.files.table.numbers import is_blank
-from fairshed.files.table.sections import data_rows
-from fairshed.files.table.stamps import Holds
-from fairshed.files.table.time_columns import TimeCells
+from fairshed.files.table.rows import Batch
+from fairshed.files.table.sections import Table
 
-_HELD_CELLS = 200_000
-_HELD_STAMPS = 30_000
-_CACHED_LABELS = 10_000
+_HELD_BYTES = 3_000_000
+_HELD_WIDE_CELLS = 100_000
 _ZERO_CHARACTERS = "0., "
-FIRST_PASS_SHARE = 0.4
+# Among a block's columns. No layout can name these.
+LINES, FULLEST = "", " "
 
 
-class ChannelKey(NamedTuple):
-    meter_id: str
-    is_export: bool
-    name: str = ""
+class Route(NamedTuple):
+    """What a row's labels say of its channel."""
+
+    is_export: bool = False
+    channel: str = ""
+    is_known: bool = True
 
 
-class _Labels(NamedTuple):
-    length_seconds: int | None
-    zone_cell: str
-    estimated: bool
-    is_void: bool
-    version: int
-    unit: str | None
-    is_export: bool
-    channel: str
-    skipped: str | None  # what the row is, if not electric energy
+class Block(NamedTuple):
+    """Rows of one meter and channel under one header, column by column."""
+
+    table: Table
+    energy: Sequence[EnergyColumn]
+    cells: dict[str, list[str]]
 
 
 class Sorter:
-    """A chunk in the spool is (stamps, cells, unit). A wide file's meters share stamps, by a ticket."""
+    """A row is filed as its line number and the cells that its layout uses, and a wide file by column."""
 
-    def __init__(self, source: Source, delimiter: str, spool: Spool) -> None:
-        self.channels: dict[ChannelKey, tuple[Layout, ValueColumn]] = {}
-        self.first_skipped: Fault | None = None
-        self._source = source
-        self._delimiter = delimiter
+    def __init__(self, spool: Spool) -> None:
+        self.tables: list[Table] = []
+        self.routes: dict[str, dict[Route, None]] = defaultdict(dict)  # of each meter
+        self.first_skipped: NoReadings | None = None
+        self.row_count = 0
         self._spool = spool
-        self._dates = Dates(source, self._date_cells)
         self._meter_ids: dict[str, str] = {}
-        self._labels: dict[tuple[str, ...], _Labels] = {}
-        self._held: dict[ChannelKey, tuple[list[Any], list[str], str | None]] = {}
-        self._held_count = 0
-        self._wide_stamps: list[Any] = []
-        self._wide_rows: list[list[str]] = []
+        self._held: dict[Route, dict[str, bytearray]] = defaultdict(lambda: defaultdict(bytearray))
+        self._held_wide: dict[Route, Batch] = defaultdict(lambda: Batch([], []))
+        self._held_size = 0
+        self._shared_cells = lru_cache(maxsize=1)(self._read_shared_cells)
 
-    def sort(self) -> None:
-        current, is_wide = None, False
-        for layout, line, cells in data_rows(self._source, self._delimiter, FIRST_PASS_SHARE):
-            if layout is not current:
-                self._flush(current)
-                self._labels.clear()
-                current, is_wide = layout, layout.is_wide
-            said = self._labels_of(layout, cells, line)
-            if said.skipped:
-                self.first_skipped = self.first_skipped or Fault(line, f"the rows are {said.skipped}")
-                self._source.report.notice("skipped", line, f"a row was skipped that is {said.skipped}")
-            elif is_wide:
-                self._hold_wide(layout, said, cells, line)
+    def add(self, table: Table, batch: Batch) -> None:
+        if table not in self.tables[-1:]:
+            self.flush()
+            self.tables.append(table)
+        for route, (lines, rows) in self._routed(table, batch).items():
+            self.row_count += len(rows)
+            if table.layout.is_wide:
+                held = self._held_wide[route]
+                self._held_wide[route] = Batch([*held.lines, *lines], held.rows + rows)
+                self._held_size += len(rows) * len(table.names)
             else:
-                self._hold_long(layout, said, cells, line)
-        self._flush(current)
+                self._hold(table, route, lines, rows)
+        if self._held_size >= (_HELD_WIDE_CELLS if table.layout.is_wide else _HELD_BYTES):
+            self.flush()
 
-    def _hold_wide(self, layout: Layout, said: _Labels, cells: list[str], line: int) -> None:
-        if said.unit or said.is_export or said.channel or said.is_void:
-            self._hold_long(layout, said, cells, line)  # the columns' unit or channel changes by row
-            return
-        holds = 0
-        for column in layout.values:
-            if (holds := max(holds, _holds(cells[column.index]))) == Holds.ENERGY:
-                break
-        self._wide_stamps.append(self._stamp(layout, layout.values[0], said, cells, line, holds))
-        self._wide_rows.append(cells)
-        if len(self._wide_rows) * len(cells) >= _HELD_CELLS:
-            self._flush(layout)
+    def flush(self) -> None:
+        for route, meters in self._held.items():
+            layout = self.tables[-1].layout
+            width = len(_filed_columns(layout, layout.energy))
+            slots = sum(each.is_slot and not each.export for each in layout.energy)
+            for meter_id, text in meters.items():
+                rows = text.count(UNUSED_CHARACTER.encode()) // width * max(1, slots)
+                self._spool.add(
+                    (meter_id, route), (len(self.tables) - 1, None, None, bytes(text)), rows, None
+                )
+        for route, batch in self._held_wide.items():
+            self._file_wide(self.tables[-1], route, batch)
+        self._held.clear()
+        self._held_wide.clear()
+        self._held_size = 0
 
-    def _hold_long(self, layout: Layout, said: _Labels, cells: list[str], line: int) -> None:
-        own_cell = layout.meter_id or "" if layout.meter is None else cells[layout.meter]
-        for column in layout.values:
-            meter_id = self._meter_id(column.meter_id or own_cell, line)
-            is_export = column.is_export or said.is_export
-            key = ChannelKey(meter_id, is_export, said.channel)
-            cell, unit = cells[column.index], self._unit(column, said, line)
-            if said.is_void:
-                cell = ""
-            elif not cell and column.is_export and len(layout.values) == 2 and not column.name.is_register:
-                cell = "0"  # beside an import, an empty export means none
-            held = self._held.get(key)
-            if held is None or held[2] != unit:
-                self._file_held(key)
-                self._register(key, layout, column)
-                held = self._held[key] = ([], [], unit)
-            held[0].append(self._stamp(layout, column, said, cells, line, _holds(cell)))
-            held[1].append(cell)
-        self._held_count += len(layout.values)
-        if self._held_count >= _HELD_STAMPS:
-            self._flush(layout)
+    def blocks(self, meter_id: str, route: Route) -> Iterator[Block]:
+        joined: dict[tuple[int, int | None], list[tuple[int | None, bytes]]] = defaultdict(list)
+        for number, place, ticket, text in self._spool.chunks((meter_id, route)):
+            joined[number, place].append((ticket, text))
+        for (number, place), chunks in joined.items():
+            table, cells = self.tables[number], _split(b"".join([text for _, text in chunks]))
+            if place is None:
+                yield Block(table, table.layout.energy, _by_column(cells, table.layout, table.layout.energy))
+            else:
+                energy = table.layout.energy[place]
+                shared = self._shared_cells(number, tuple([ticket for ticket, _ in chunks]))
+                yield Block(table, [energy], shared | {energy.column: cells})
 
-    def _flush(self, layout: Layout | None) -> None:
-        for key in list(self._held):
-            self._file_held(key)
-        self._held_count = 0
-        if layout and self._wide_rows:
-            ticket, line = self._spool.put(self._wide_stamps), self._wide_stamps[0][0]
-            columns = list(zip(*self._wide_rows, strict=False))
-            for column in layout.values:
-                key = ChannelKey(self._meter_id(column.meter_id or "", layout.line), False)
-                self._register(key, layout, column)
-                chunk = (ticket, columns[column.index], self._unit(column, None, line))
-                self._spool.add(key, chunk, len(self._wide_rows), line)
-            self._wide_stamps, self._wide_rows = [], []
+    def _read_shared_cells(self, number: int, tickets: tuple[int, ...]) -> dict[str, list[str]]:
+        cells = _split(b"".join(map(self._spool.get, tickets)))
+        return _by_column(cells, self.tables[number].layout, [EnergyColumn(FULLEST)])
 
-    def _file_held(self, key: ChannelKey) -> None:
-        if held := self._held.pop(key, None):
-            self._spool.add(key, held, len(held[1]), held[0][-1][0])
+    def _routed(self, table: Table, batch: Batch) -> dict[Route, Batch]:
+        layout = table.layout
+        if not (layout.direction or layout.kind or layout.unit):
+            return {Route(): batch}
+        columns = (layout.direction, layout.kind, layout.unit)
+        said = [_cells(table, column, batch.rows) if column else [""] * len(batch.rows) for column in columns]
+        routes: dict[tuple[str, ...], Route | str] = {}
+        routed: dict[Route, list[int]] = defaultdict(list)
+        for at, cells in enumerate(zip(*said, strict=True)):
+            route = routes.get(cells) or routes.setdefault(cells, _route(layout, *cells))
+            if isinstance(route, Route):
+                routed[route].append(at)
+            else:
+                self.first_skipped = self.first_skipped or NoReadings(
+                    batch.lines[at], f"the rows are {route}"
+                )
+                table.source.report.notice("skipped", batch.lines[at], f"a row was skipped that is {route}")
+        return {
+            route: Batch([batch.lines[at] for at in places], [batch.rows[at] for at in places])
+            for route, places in routed.items()
+        }
 
-    def _register(self, key: ChannelKey, layout: Layout, column: ValueColumn) -> None:
-        first, first_column = self.channels.setdefault(key, (layout, column))
-        if first is not layout:
-            was = (first.marks, first.zone, first_column.name.is_register)
-            if was != (layout.marks, layout.zone, column.name.is_register):
-                cause = f"this header gives times or values another meaning than that on line {first.line}"
-                raise Fault(layout.line, f"{cause}: save the two tables as two files")
-
-    def _meter_id(self, cell: str, line: int) -> str:
-        if cell not in self._meter_ids:
-            self._meter_ids[cell] = labels.meter_id_of(cell, line, self._source)
-        return self._meter_ids[cell]
-
-    def _unit(self, column: ValueColumn, said: _Labels | None, line: int) -> str:
-        unit = (said and said.unit) or column.unit or self._source.options.unit
-        if not unit:
-            raise Fault(line, "the row names no unit: pass --unit kwh, --unit wh or --unit kw")
-        return unit
-
-    def _stamp(
-        self, layout: Layout, column: ValueColumn, said: _Labels, cells: list[str], line: int, holds: int
-    ) -> tuple[Any, ...]:
-        """The fields of a `Stamp`."""
-        times, keep = layout.times, column.meter_id is None
-        if times is None:
-            start, end = self._dates.read(column.time_cell or "", "", layout.line, keep=True)
-        elif column.time_cell:
-            start, end = self._dates.read(cells[times.stamp.date], column.time_cell, line, keep=True)
+    def _hold(self, table: Table, route: Route, lines: Sequence[int], rows: list[list[str]]) -> None:
+        layout = table.layout
+        owners = _cells(table, layout.meter, rows) if layout.meter else [table.meter_id or ""] * len(rows)
+        held = {}
+        for cell in dict.fromkeys(owners):
+            if cell not in self._meter_ids:
+                self._meter_ids[cell] = labels.id_of(cell, lines[owners.index(cell)], table.source)
+            self.routes[self._meter_ids[cell]][route] = None
+            held[cell] = self._held[route][self._meter_ids[cell]]
+        columns = [_cells(table, column, rows) for column in _filed_columns(layout, layout.energy)[1:]]
+        if len(held) == 1:
+            cells = chain.from_iterable(zip(map(str, lines), *columns, strict=True))
+            owners, records = owners[:1], [UNUSED_CHARACTER.join([*cells, ""]).encode()]
         else:
-            start, end = self._read(times.stamp, cells, line, keep)
-            if times.end and end is None:
-                end = self._read(times.end, cells, line, keep)[0]
-                end = next_after(start, end) if times.end.date == times.stamp.date else end
-        ends = (end.wall, end.offset_seconds) if end else (None, None)
-        return (line, *start, holds, *ends, said.length_seconds, said.zone_cell, said.estimated, said.version)
+            records = _records(lines, columns)
+        for text, record in zip(map(held.__getitem__, owners), records, strict=True):
+            text += record
+        self._held_size += sum(map(len, records))
 
-    def _read(self, at: TimeCells, cells: list[str], line: int, keep: bool) -> tuple[Moment, Moment | None]:
-        clock_cell = "" if at.clock is None else cells[at.clock] or " "
-        if at.minute is not None:
-            clock_cell = f"{clock_cell.strip()}:{cells[at.minute].strip():0>2}"
-        return self._dates.read(cells[at.date], clock_cell, line, keep=keep)
-
-    def _labels_of(self, layout: Layout, cells: list[str], line: int) -> _Labels:
-        key = tuple([cells[index] if index < len(cells) else "" for index in layout.labels.values()])
-        said = self._labels.get(key)
-        if said is None:
-            if len(self._labels) >= _CACHED_LABELS:
-                self._labels.clear()
-            said = self._labels[key] = _read_labels(layout, dict(zip(layout.labels, key, strict=True)), line)
-        return said
-
-    def _date_cells(self) -> Iterator[tuple[int, str]]:
-        for layout, line, cells in data_rows(self._source.silenced(), self._delimiter):
-            if layout.times is None:
-                yield from ((layout.line, column.time_cell or "") for column in layout.values)
-                return
-            yield line, cells[layout.times.stamp.date]
-
-
-@lru_cache(maxsize=_CACHED_LABELS)
-def _holds(cell: str) -> int:
-    if cell.strip(_ZERO_CHARACTERS):
-        return Holds.NOTHING.value if is_blank(cell) else Holds.ENERGY.value
-    return Holds.ZERO.value if cell.strip() else Holds.NOTHING.value
-
-
-def _read_labels(layout: Layout, cells: dict[Role, str], line: int) -> _Labels:
-    is_void = labels.is_void(cells.get(Role.QUALITY, ""))
-    cells = {role: cell.strip() for role, cell in cells.items() if not is_blank(cell)}
-    names = {role: layout.names[index] for role, index in layout.labels.items()}
-    minutes = layout.values[0].name.minutes
-    seconds = minutes * 60 if minutes else None
-    if Role.DURATION in cells:
-        seconds = labels.length_seconds(cells[Role.DURATION], names[Role.DURATION], line)
-    version = cells.get(Role.VERSION, "0")
-    if not (version.isdecimal() and len(version) < 20 and int(version) <= limits.MAX_VERSION):
-        raise Fault(
-            line, f"the version {quoted(version)} is not a whole number from 0 to {limits.MAX_VERSION}"
+    def _file_wide(self, table: Table, route: Route, batch: Batch) -> None:
+        lines, rows = batch
+        places = [table.at[each.column] for each in table.layout.energy]
+        columns = [_cells(table, column, rows) for column in _filed_columns(table.layout, [])[1:]]
+        ticket = self._spool.put(
+            b"".join(_records(lines, [*columns, [_fullest(row, places) for row in rows]]))
         )
-    estimated = Role.QUALITY in cells and labels.is_estimated(cells[Role.QUALITY], names[Role.QUALITY])
+        by_place = list(zip(*rows, strict=False))
+        for place, energy in enumerate(table.layout.energy):
+            cell = energy.meter_id or ""
+            if cell not in self._meter_ids:
+                self._meter_ids[cell] = labels.id_of(cell, table.line, table.source)
+            meter_id = self._meter_ids[cell]
+            self.routes[meter_id][route] = None
+            text = UNUSED_CHARACTER.join((*by_place[places[place]], "")).encode()
+            self._spool.add(
+                (meter_id, route), (len(self.tables) - 1, place, ticket, text), len(rows), lines[0]
+            )
 
-    kind, direction = cells.get(Role.KIND, ""), cells.get(Role.DIRECTION, "")
-    unit = labels.unit_of(cells[Role.UNIT], line, strict=False) if Role.UNIT in cells else None
-    skipped = None
+
+def label_columns(layout: Layout) -> list[str]:
+    """The columns that tell of a row's interval, and of how its value counts."""
+    columns = (*layout.stamp_columns(), layout.unit, layout.kind, layout.direction)
+    return [column for column in dict.fromkeys(columns) if column]
+
+
+def _filed_columns(layout: Layout, energy: Sequence[EnergyColumn]) -> list[str]:
+    own = (column for each in energy for column in (each.column, each.quality) if column)
+    return [LINES, *label_columns(layout), *own]
+
+
+def _cells(table: Table, column: str, rows: list[list[str]]) -> list[str]:
+    return list(map(itemgetter(table.at[column]), rows))
+
+
+def _records(lines: Sequence[int], columns: list[list[str]]) -> list[bytes]:
+    rows = zip(map(str, lines), *columns, [""] * len(lines), strict=True)
+    return list(map(str.encode, map(UNUSED_CHARACTER.join, rows)))
+
+
+def _split(text: bytes) -> list[str]:
+    return text.decode().split(UNUSED_CHARACTER)[:-1]
+
+
+def _by_column(cells: list[str], layout: Layout, energy: Sequence[EnergyColumn]) -> dict[str, list[str]]:
+    columns = _filed_columns(layout, energy)
+    return {column: cells[at :: len(columns)] for at, column in enumerate(columns)}
+
+
+def _fullest(row: list[str], places: list[int]) -> str:
+    """Whether any meter has energy in the row, or at least a 0. That decides if the row's time must exist."""
+    fullest = ""
+    for cell in map(row.__getitem__, places):
+        if not is_blank(cell):
+            if cell.strip(_ZERO_CHARACTERS):
+                return "1"
+            fullest = "0"
+    return fullest
+
+
+def _route(layout: Layout, direction: str, kind: str, unit: str) -> Route | str:
+    """For a row that is not electric energy, what it is."""
+    meanings = {tidy(label): meaning for label, meaning in layout.directions.items()}
+    for label in (direction, kind):
+        if meaning := meanings.get(tidy(label)):
+            return f"marked {quoted(label)}" if meaning == "skip" else Route(meaning == "export", tidy(label))
     if commodity := labels.other_commodity(kind) or labels.other_commodity(direction):
-        skipped = f"{commodity} readings, not electric energy"
-    elif Role.UNIT in cells and unit is None:
-        skipped = f"in {quoted(cells[Role.UNIT])}, not a unit of electric energy"
-    is_export = bool(labels.is_export(direction) or labels.is_export(kind))
-    estimated = estimated or "estimate" in kind.lower()
-    channel = " ".join(direction.lower().split())
-    return _Labels(
-        seconds, cells.get(Role.ZONE, ""), estimated, is_void, int(version), unit, is_export, channel, skipped
-    )
+        return f"{commodity} readings, not electric energy"
+    if not is_blank(unit) and not labels.unit_of_cell(unit):
+        return f"in {quoted(unit)}, not a unit of electric energy"
+    own, of_kind = labels.flow_of(direction), labels.flow_of(kind)
+    is_export = any(flow and flow.is_export for flow in (own, of_kind))
+    if own and own.channel != "net":
+        return Route(is_export, own.channel)
+    return Route(is_export, "" if is_blank(direction) else tidy(direction), is_known=not layout.direction)

@@ -1,162 +1,227 @@
-"""From the stamps of one meter's rows to their intervals."""
+"""From the stamps of one channel's rows to their intervals."""
 
 from collections import defaultdict
-from datetime import tzinfo
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import chain, pairwise, repeat
+from operator import add, attrgetter, lt, mod, sub
+from typing import cast
 
 from fairshed.files.errors import Fault
-from fairshed.files.series import DAY_SECONDS, Span
-from fairshed.files.source import Source
-from fairshed.files.table.clock_changes import local_offsets, offsets_at, shown
-from fairshed.files.table.labels import zone_of
+from fairshed.files.report import Report
+from fairshed.files.series import DAY_SECONDS, Spans, count_blanks
+from fairshed.files.table.clock_changes import local_offsets, offsets_at, shown, zone_for
+from fairshed.files.table.dates import Moment
+from fairshed.files.table.layout import Layout
 from fairshed.files.table.lengths import infer_lengths
-from fairshed.files.table.stamps import Holds, Stamp
+from fairshed.files.table.periods import period_ends
+from fairshed.files.table.stamps import Stamp, Stamped
 
 
-class Clockwork(NamedTuple):
-    """What the header says of all rows."""
+class Timeline:
+    """`spans` has an interval for each of the rows `kept`. The others hold no energy and lie off the grid.
 
-    marks: str | None
-    zone: tzinfo | None
-    is_register: bool
+    Each step works on whole columns, which is several times as quick as row by row.
+    """
 
+    def __init__(self, rows: Stamped, layout: Layout, report: Report, *, is_register: bool) -> None:
+        self.kept = list(range(len(rows.lines)))
+        self.spans = Spans()
+        self._rows, self._layout, self._report = rows, layout, report
+        if layout.has_periods:
+            ends = period_ends(rows, layout, report)
+            self._rows = rows._replace(
+                stamps=[end or old for end, old in zip(ends, rows.stamps, strict=True)]
+            )
+            self._keep([at for at, end in enumerate(ends) if end])
+        first = (self._rows.stamps or rows.stamps)[0]
+        self.has_ends = first.end is not None
+        self.has_lengths = self.has_ends or first.length_seconds is not None
+        if self.kept:
+            self._find_spans(is_register)
+        self._is_whole = len(self.kept) == len(rows.lines)
 
-def find_spans(stamps: list[Stamp], clockwork: Clockwork, source: Source) -> list[Span | None]:
-    """One for each stamp. None is for a row that holds no energy and lies off the meter's grid."""
-    marks_end = _marks_end(stamps, clockwork, source)
-    if marks_end:
-        stamps = _with_whole_ends(stamps)
-    zone = clockwork.zone or source.options.timezone
-    offsets = _offsets(stamps, zone, marks_end, source)
-    instants = [
-        None if offset is None or (stamp.wall % 60 and stamp.holds == Holds.NOTHING) else stamp.wall - offset
-        for stamp, offset in zip(stamps, offsets, strict=True)
-    ]
-    is_daily = not any(stamp.has_clock for stamp in stamps)
-    if is_daily and len(stamps) > 1 and any(_is_part_of_a_day(stamp) for stamp in stamps):
-        raise Fault(stamps[0].line, "the rows have a date but no time of day")
-    inferred = _inferred_lengths(stamps, instants, marks_end, is_daily, source)
-    spans: list[Span | None] = []
-    for stamp, offset, instant in zip(stamps, offsets, instants, strict=True):
-        if offset is None or instant is None or not (_has_length(stamp) or instant in inferred):
-            spans.append(None)
-            continue
-        if stamp.end_wall is not None:
-            seconds = _seconds_to_end(stamp, stamp.end_wall, offset, zone)
-        else:
-            seconds = inferred[instant] if stamp.length_seconds is None else stamp.length_seconds
-            if seconds == DAY_SECONDS and zone and stamp.offset_seconds is None:
-                other_wall = stamp.wall + (-seconds if marks_end else seconds)
-                seconds = abs(other_wall - offsets_at(other_wall, zone)[0] - instant)
-        start = instant - seconds if marks_end else instant
-        spans.append(Span(start, start + seconds, offset, stamp.line, stamp.estimated, stamp.version))
-    return spans
-
-
-def _has_length(stamp: Stamp) -> bool:
-    return stamp.end_wall is not None or stamp.length_seconds is not None
-
-
-def _is_part_of_a_day(stamp: Stamp) -> bool:
-    return (stamp.length_seconds or DAY_SECONDS) < DAY_SECONDS
-
-
-def _marks_end(stamps: list[Stamp], clockwork: Clockwork, source: Source) -> bool:
-    if stamps[0].end_wall is not None:
-        return False
-    if marks := clockwork.marks or source.options.stamp:
-        return marks == "end"
-    if clockwork.is_register:
-        return False  # a count belongs to its instant, whichever way that is read
-    if sign := _sign_of_ends(stamps):
-        cause = f"{sign[1]}, as if each marked the end of its interval"
-        raise Fault(sign[0], f"{cause}: pass --stamp end, or --stamp start if not")
-    words = "the file does not say which end of its interval a time marks; the start was taken (see --stamp)"
-    source.report.notice_once("stamp", stamps[0].line, words)
-    return False
-
-
-def _sign_of_ends(stamps: list[Stamp]) -> tuple[int, str] | None:
-    for stamp in stamps:
-        if stamp.ends_day:
-            return stamp.line, "the times include 24:00"
-    walls = sorted({stamp.wall for stamp in stamps})
-    if len(walls) > 2 and walls[0] % DAY_SECONDS == walls[1] - walls[0] and not walls[-1] % DAY_SECONDS:
-        return stamps[0].line, f"the times run from {shown(walls[0])} to {shown(walls[-1])}"
-    if _midnights_end_their_date(stamps):
-        return stamps[0].line, "00:00 comes last in its day"
-    return None
-
-
-def _midnights_end_their_date(stamps: list[Stamp]) -> bool:
-    """Whether every 00:00 stands next to the last hour of its own date, and not next to the first."""
-    midnights = [index for index, stamp in enumerate(stamps) if not stamp.wall % DAY_SECONDS]
-    for index in midnights:
-        since = [near.wall - stamps[index].wall for near in stamps[max(0, index - 1) : index + 2]]
-        is_late = any(DAY_SECONDS - 3600 <= seconds < DAY_SECONDS for seconds in since)
-        if not is_late or any(0 < abs(seconds) <= 3600 for seconds in since):
+    def fits(self, rows: Stamped) -> bool:
+        """Whether other rows have the same intervals. Blanks have a say, and zeros as the clocks change."""
+        own = self._rows
+        if not self._is_whole or own.stamps != rows.stamps or count_blanks(chain(own.amounts, rows.amounts)):
             return False
-    return bool(midnights)
+        if self._layout.stamp == "end" and own.stamps[0].offset_seconds is None:
+            return list(map(bool, own.amounts)) == list(map(bool, rows.amounts))
+        return True
+
+    def _keep(self, indexes: list[int]) -> None:
+        self._rows = self._rows.only(indexes)
+        self.kept = [self.kept[at] for at in indexes]
+
+    def _find_spans(self, is_register: bool) -> None:
+        walls = [stamp.wall for stamp in self._rows.stamps]
+        marks_end = self._layout.has_periods or (not self.has_ends and self._marks_end(walls, is_register))
+        if marks_end and not self._layout.has_periods:
+            walls = _whole_ends(walls)
+        known = self._offsets(walls, marks_end)
+        if None in known or any(map(mod, walls, repeat(60))):
+            amounts = self._rows.amounts
+            real = [
+                at
+                for at, wall in enumerate(walls)
+                if known[at] is not None and not (wall % 60 and amounts[at] is None)
+            ]
+            self._keep(real)
+            walls, known = [walls[at] for at in real], [known[at] for at in real]
+        offsets = cast(list[int], known)
+        instants = list(map(sub, walls, offsets))
+        lengths = self._lengths(walls, offsets, instants, marks_end)
+        if None in lengths:
+            real = [at for at, seconds in enumerate(lengths) if seconds is not None]
+            self._keep(real)
+            offsets, instants, lengths = (
+                [each[at] or 0 for at in real] for each in (offsets, instants, lengths)
+            )
+        starts = list(map(sub, instants, lengths)) if marks_end else instants
+        ends = instants if marks_end else list(map(add, instants, lengths))
+        said = [stamp.said for stamp in self._rows.stamps]
+        estimated, versions = [each.quality == "estimated" for each in said], [each.version for each in said]
+        self.spans = Spans(starts, ends, offsets, self._rows.lines, estimated, versions)
+
+    def _marks_end(self, walls: list[int], is_register: bool) -> bool:
+        lines = self._rows.lines
+        if self._layout.stamp:
+            return self._layout.stamp == "end"
+        if is_register:
+            return False  # a count belongs to its instant, whichever way that is read
+        if sign := _sign_of_ends(self._rows, walls):
+            cause = f"{sign[1]}, as if each marked the end of its interval"
+            raise Fault(sign[0], f"{cause}: pass --stamp end, or --stamp start if not")
+        words = (
+            "the file does not say which end of its interval a time marks; the start was taken (see --stamp)"
+        )
+        self._report.notice_once("stamp", lines[0], words)
+        return False
+
+    def _offsets(self, walls: list[int], marks_end: bool) -> list[int | None]:
+        rows = self._rows
+        offsets = [stamp.offset_seconds for stamp in rows.stamps]
+        if None not in offsets:
+            return offsets
+        if len(set(offsets)) == 1 and not self._layout.zone:
+            zone = zone_for(rows.stamps[0], self._layout, rows.lines[0])
+            return local_offsets(rows, walls, zone, marks_end, self._report)
+        by_zone_cell = defaultdict(list)
+        for at, stamp in enumerate(rows.stamps):
+            if stamp.offset_seconds is None:
+                by_zone_cell[stamp.said.zone_cell].append(at)
+        for indexes in by_zone_cell.values():
+            local = rows.only(indexes)
+            zone = zone_for(local.stamps[0], self._layout, local.lines[0])
+            found = local_offsets(local, [walls[at] for at in indexes], zone, marks_end, self._report)
+            for at, offset in zip(indexes, found, strict=True):
+                offsets[at] = offset
+        return offsets
+
+    def _lengths(
+        self, walls: list[int], offsets: list[int], instants: list[int], marks_end: bool
+    ) -> list[int | None]:
+        """None for a blank row that lies off the grid."""
+        lines, stamps, _ = self._rows
+        lengths = [stamp.length_seconds for stamp in stamps]
+        is_daily = not any(map(attrgetter("has_clock"), stamps))
+        if is_daily and len(stamps) > 1 and any(seconds and seconds < DAY_SECONDS for seconds in lengths):
+            raise Fault(
+                lines[0], f"{_ONLY_DATES}: --time-column, given twice, names a date and a time of day"
+            )
+        if any(map(attrgetter("end"), stamps)):
+            for at, stamp in enumerate(stamps):
+                if stamp.end:
+                    lengths[at] = self._seconds_to_end(stamp, stamp.end, offsets[at], lines[at])
+        if None in lengths:
+            own, lengths = lengths, self._inferred(instants, marks_end, is_daily)
+            if own.count(None) < len(own):
+                lengths = [found if said is None else said for said, found in zip(own, lengths, strict=True)]
+        for at in range(len(lengths)) if DAY_SECONDS in lengths else ():
+            if lengths[at] == DAY_SECONDS and stamps[at].offset_seconds is None and not stamps[at].end:
+                other_wall = walls[at] + (-DAY_SECONDS if marks_end else DAY_SECONDS)
+                zone = zone_for(stamps[at], self._layout, lines[at])
+                lengths[at] = abs(other_wall - offsets_at(other_wall, zone)[0] - instants[at])
+        return lengths
+
+    def _inferred(self, instants: list[int], marks_end: bool, is_daily: bool) -> list[int | None]:
+        rows, flag_minutes = self._rows, self._layout.interval_minutes
+        if is_daily:
+            if not flag_minutes or flag_minutes % 1440:
+                advice = "pass --interval-minutes 1440 if each is a whole day, or else --time-column twice"
+                raise Fault(
+                    rows.lines[0], f"{_ONLY_DATES}: {advice}, for the date and for the time or period"
+                )
+            return [flag_minutes * 60] * len(instants)
+        strays: list[int] = []
+        if count_blanks(rows.amounts):
+            filled = {at for at, amount in zip(instants, rows.amounts, strict=True) if amount is not None}
+            if not filled:
+                return [None] * len(instants)
+            strays = _strays(sorted(set(instants)), filled)
+        if not strays and all(map(lt, instants, instants[1:])):
+            return [*infer_lengths(instants, rows.lines, marks_end, flag_minutes, self._report)]
+        lines = dict(zip(reversed(instants), reversed(rows.lines), strict=True))
+        rising = sorted(lines.keys() - strays)
+        lengths = infer_lengths(rising, [lines[at] for at in rising], marks_end, flag_minutes, self._report)
+        return list(map(dict(zip(rising, lengths, strict=True)).get, instants))
+
+    def _seconds_to_end(self, stamp: Stamp, end: Moment, offset: int, line: int) -> int:
+        # Some utilities write the last second or minute of an interval as its end.
+        end_wall = end.wall
+        if end_wall % 60 == 59:
+            end_wall += 1
+        elif end_wall % 300 == 240 and not stamp.wall % 300:
+            end_wall += 60
+        by_the_clock = end_wall - stamp.wall
+        if end.offset_seconds is not None:
+            seconds = by_the_clock + offset - end.offset_seconds
+        elif stamp.offset_seconds is not None:
+            seconds = by_the_clock
+        else:
+            # An end at a clock change may be by either clock, and the nearer reading is the right one.
+            end_offsets = offsets_at(end_wall, zone_for(stamp, self._layout, line))
+            seconds = by_the_clock
+            if end_offsets != (offset, offset):
+                choices = [by_the_clock + offset - end_offset for end_offset in end_offsets]
+                choices += [by_the_clock] if by_the_clock <= 3600 else []
+                seconds = min((choice for choice in choices if choice > 0), default=0)
+        if seconds <= 0:
+            raise Fault(line, "the interval does not end after it starts")
+        return seconds
 
 
-def _with_whole_ends(stamps: list[Stamp]) -> list[Stamp]:
-    """Reads 08:14:59 as 08:15, and a 00:00 that follows 23:45 of the same date as 24:00."""
-    whole = stamps[:]
-    midnights_are_late = _midnights_end_their_date(stamps)
-    for index, stamp in enumerate(stamps):
-        if stamp.wall % 60 == 59:
-            whole[index] = stamp._replace(wall=stamp.wall + 1)
-        elif stamp.wall % 300 == 240 and all(other.wall % 300 == 240 for other in stamps[:3]):
-            whole[index] = stamp._replace(wall=stamp.wall + 60)
-        elif midnights_are_late and not stamp.wall % DAY_SECONDS:
-            whole[index] = stamp._replace(wall=stamp.wall + DAY_SECONDS)
-    return whole
+_ONLY_DATES = "the rows have a date but no time of day"
 
 
-def _offsets(stamps: list[Stamp], zone: tzinfo | None, marks_end: bool, source: Source) -> list[int | None]:
-    offsets = [stamp.offset_seconds for stamp in stamps]
-    by_zone_cell = defaultdict(list)
-    for index, stamp in enumerate(stamps):
-        if stamp.offset_seconds is None:
-            by_zone_cell[stamp.zone_cell].append(index)
-    for zone_cell, indexes in by_zone_cell.items():
-        local = [stamps[index] for index in indexes]
-        its_zone = zone_of(zone_cell) or zone
-        if its_zone is None:
-            cause = f"the time {shown(local[0].wall)} has no time zone or offset"
-            raise Fault(local[0].line, f"{cause}: pass --timezone, such as America/New_York or UTC")
-        for index, offset in zip(
-            indexes, local_offsets(local, its_zone, marks_end, source.report), strict=True
-        ):
-            offsets[index] = offset
-    return offsets
+def _sign_of_ends(rows: Stamped, walls: list[int]) -> tuple[int, str] | None:
+    ends_day = [stamp.ends_day for stamp in rows.stamps]
+    if True in ends_day:
+        return rows.lines[ends_day.index(True)], "the times include 24:00"
+    if not max(walls) % DAY_SECONDS:
+        times = sorted(set(walls))
+        if len(times) > 2 and times[0] % DAY_SECONDS == times[1] - times[0]:
+            return rows.lines[0], f"the times run from {shown(times[0])} to {shown(times[-1])}"
+    return (rows.lines[0], "00:00 comes last in its day") if _midnights_end_their_date(walls) else None
 
 
-def _inferred_lengths(
-    stamps: list[Stamp], instants: list[int | None], marks_end: bool, is_daily: bool, source: Source
-) -> dict[int, int]:
-    if all(map(_has_length, stamps)):
-        return {}
-    lines: dict[int, int] = {}
-    filled = set()
-    for stamp, instant in zip(stamps, instants, strict=True):
-        if instant is not None:
-            lines.setdefault(instant, stamp.line)
-            if stamp.holds != Holds.NOTHING:
-                filled.add(instant)
-    flag_minutes = source.options.interval_minutes
-    if is_daily:
-        if not flag_minutes or flag_minutes % 1440:
-            cause = "the rows have a date but no time of day"
-            raise Fault(stamps[0].line, f"{cause}: pass --interval-minutes 1440 if each is a whole day")
-        return dict.fromkeys(lines, flag_minutes * 60)
-    if not filled:
-        return {}
-    if len(filled) < len(lines):
-        for instant in _strays(sorted(lines), filled):
-            del lines[instant]
-    return infer_lengths(lines, marks_end, flag_minutes, source.report)
+def _midnights_end_their_date(walls: list[int]) -> bool:
+    """Whether every 00:00 stands next to the last hour of its own date, and not next to the first."""
+    found = False
+    for at in (at for at, wall in enumerate(walls) if not wall % DAY_SECONDS):
+        since = [near - walls[at] for near in walls[max(0, at - 1) : at + 2]]
+        found = any(DAY_SECONDS - 3600 <= seconds < DAY_SECONDS for seconds in since)
+        if not found or any(0 < abs(seconds) <= 3600 for seconds in since):
+            return False
+    return found
+
+
+def _whole_ends(walls: list[int]) -> list[int]:
+    """Reads 08:14:59 and 08:14 as 08:15, and a 00:00 that follows 23:45 of the same date as 24:00."""
+    if _midnights_end_their_date(walls):
+        walls = [wall if wall % DAY_SECONDS else wall + DAY_SECONDS for wall in walls]
+    if all(wall % 300 == 240 for wall in walls[:3]):
+        walls = [wall + 60 if wall % 300 == 240 else wall for wall in walls]
+    return [wall + 1 if wall % 60 == 59 else wall for wall in walls]
 
 
 def _strays(instants: list[int], filled: set[int]) -> list[int]:
@@ -170,24 +235,3 @@ def _strays(instants: list[int], filled: set[int]) -> list[int]:
             if len(steps) == 1 and (len(around) > 2 or not is_halfway):
                 strays.append(instants[index])
     return strays
-
-
-def _seconds_to_end(stamp: Stamp, end_wall: int, offset: int, zone: tzinfo | None) -> int:
-    # Some utilities write the last second or minute of an interval as its end.
-    if end_wall % 60 == 59:
-        end_wall += 1
-    elif end_wall % 300 == 240 and not stamp.wall % 300:
-        end_wall += 60
-    zone = zone_of(stamp.zone_cell) or zone
-    by_the_clock = end_wall - stamp.wall
-    if stamp.end_offset_seconds is not None:
-        choices = [by_the_clock + offset - stamp.end_offset_seconds]
-    elif stamp.offset_seconds is not None or zone is None:
-        choices = [by_the_clock]
-    else:
-        # An end at a clock change may be by either clock, and the nearer reading is the right one.
-        choices = [by_the_clock + offset - end_offset for end_offset in offsets_at(end_wall, zone)]
-        choices += [by_the_clock] if by_the_clock <= 3600 else []
-    if max(choices) <= 0:
-        raise Fault(stamp.line, "the interval does not end after it starts")
-    return min(seconds for seconds in choices if seconds > 0)

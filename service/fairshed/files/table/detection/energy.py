@@ -1,0 +1,189 @@
+"""Which columns hold the energy, which of them add up, and which are subtracted."""
+
+from collections import defaultdict
+from decimal import Decimal
+from itertools import pairwise
+
+from fairshed.files.errors import Fault, NoReadings, quoted
+from fairshed.files.source import Source
+from fairshed.files.table import words as known
+from fairshed.files.table.detection.columns import Column, listed, named
+from fairshed.files.table.detection.names import Role
+from fairshed.files.table.layout import EnergyColumn
+from fairshed.files.units import POWER_UNITS
+
+NO_EXPORT = "none"
+_ADVICE = "name the import with --column, once for each column that adds to it"
+_ADVICE += ", and any export with --export-column"
+_ROUNDING = Decimal("0.02")
+
+Group = list[Column]  # one column, or the tariffs or phases of one quantity
+
+
+def find_energy(free: list[Column], source: Source, line: int, *, has_meter: bool) -> list[EnergyColumn]:
+    options = source.options
+    imports = named(free, options.columns, "--column", line)
+    exports = named(
+        free, [name for name in options.export_columns if name != NO_EXPORT], "--export-column", line
+    )
+    free = [column for column in free if column not in exports]
+    values = [column for column in free if column.role is Role.VALUE]
+    numeric = [column for column in free if _may_be_energy(column)]
+    is_named = bool(imports)
+    if not (has_meter or imports or exports) and _is_wide(values, numeric, source, line):
+        return _wide(numeric, source, line)
+
+    with_unit = [each for each in numeric if each.name.unit and not each.name.words & known.OTHER_THINGS]
+    if any(column.name.part for column in values):
+        values += [column for column in with_unit if column.name.part]
+    candidates = values or with_unit or ([] if imports or exports else numeric)
+    if not (exports or NO_EXPORT in options.export_columns):
+        exports = [column for column in imports if column.name.is_export]
+    imports = [column for column in imports if column not in exports]
+    if not is_named:
+        filled = [column for column in candidates if column.has_numbers] or candidates
+        imports = _best([column for column in filled if not column.name.is_export], line)
+        _refuse_zeros(imports, [*values, *numeric], line)
+    if not (exports or NO_EXPORT in options.export_columns):
+        exports = _exports_of(imports, candidates, numeric, line, is_named=is_named)
+    if not (imports or exports):
+        raise NoReadings(
+            line, f"none of the columns {listed(free)} is electric energy: --column names one that is"
+        )
+    return _added(imports, is_export=False) + _added(exports, is_export=True, may_be_empty=bool(imports))
+
+
+def _may_be_energy(column: Column) -> bool:
+    """One that names a unit is meant to, so text in it is a fault and no reason to leave a meter out."""
+    is_unknown = column.role in (Role.UNKNOWN, Role.METER) and bool(column.name.text)
+    return is_unknown and (not column.cells or bool(column.name.unit) or column.has_numbers)
+
+
+def _is_wide(values: list[Column], numeric: list[Column], source: Source, line: int) -> bool:
+    """Whether each column is a meter of its own."""
+    if not all(column.name.is_total for column in values) or (values and len(numeric) < 2):
+        return False
+    if source.options.meter_id is None:
+        return True
+    if len(numeric) == 1:
+        return any(map(str.isdigit, numeric[0].name.text))
+    if len(_groups(numeric)) == 1 and all(column.name.unit for column in numeric):
+        return False
+    long_ids = [each for each in numeric if any(len(cell) > 12 and cell.isdecimal() for cell in each.cells)]
+    if long_ids or any(column.name.words & known.ENERGY for column in numeric):
+        cause = f"the columns {listed(numeric)} may be of one meter, or each a meter of its own"
+        raise Fault(line, f"{cause}: for one, {_ADVICE}; for several, leave out --meter-id")
+    return True
+
+
+def _wide(columns: list[Column], source: Source, line: int) -> list[EnergyColumn]:
+    if not columns:
+        raise NoReadings(line, "none of the columns is electric energy: --column names one that is")
+    seen: set[str] = set()
+    for name in (column.name for column in columns):
+        if name.meter_id in seen:
+            raise Fault(line, f"two columns are of the meter {quoted(name.meter_id)}")
+        seen.add(name.meter_id)
+        if name.is_export:
+            words = f"the column {quoted(name.text)} was read as a meter's load, not as an export"
+            source.report.notice("wide export", line, words)
+    if len(columns) == 1:
+        words = f"the column name {quoted(columns[0].name.meter_id)} was taken as the meter's id"
+        source.report.notice_once("one column", line, words)
+    return [EnergyColumn(column.key, column.name.unit, meter_id=column.name.meter_id) for column in columns]
+
+
+def _groups(columns: list[Column]) -> list[Group]:
+    alike: dict[object, Group] = defaultdict(list)
+    for column in columns:
+        name = column.name
+        alike[(name.stem, name.unit, bool(name.phase), bool(name.tariff)) if name.part else column].append(
+            column
+        )
+    groups = []
+    for group in alike.values():
+        is_distinct = len({column.name.part for column in group}) == len(group)
+        groups += [group] if is_distinct else [[column] for column in group]
+    return groups
+
+
+def _rank(group: Group) -> tuple[bool, ...]:
+    """The highest is the surest to be all of the interval's energy."""
+    name = group[0].name
+    is_power = name.unit in POWER_UNITS or bool(name.words & known.POWER and not name.unit)
+    return (not name.is_register, not is_power, name.is_net, not name.is_vague, not name.part)
+
+
+def _best(columns: list[Column], line: int) -> Group:
+    groups = _groups(columns)
+    highest = max(map(_rank, groups), default=None)
+    best = [group for group in groups if _rank(group) == highest]
+    best = [group for group in best if not any(_sums_up(group[0], other[0]) for other in best)]
+    if len(best) > 1:
+        raise Fault(line, f"both {best[0][0]} and {best[1][0]} could be the energy: {_ADVICE}")
+    return best[0] if best else []
+
+
+def _sums_up(coarse: Column, fine: Column) -> bool:
+    """Whether one column only repeats another over longer intervals, as hours beside quarter hours do."""
+    rows = [row for row, number in enumerate(coarse.numbers) if number is not None]
+    if len(rows) < 2 or len(rows) * 2 > sum(number is not None for number in fine.numbers) + 1:
+        return False
+    for first, stop in pairwise(rows):
+        whole = coarse.numbers[first] or Decimal(0)
+        if abs(whole - sum(filter(None, fine.numbers[first:stop]))) > _ROUNDING * (stop - first):
+            return False
+    return any(coarse.numbers)
+
+
+def _refuse_zeros(imports: Group, candidates: list[Column], line: int) -> None:
+    """A doubtful name over nothing but zeros loses to no rival in silence."""
+    if len(imports) == 1 and (imports[0].name.is_vague or imports[0].name.is_register):
+        rivals = [each for each in candidates if not each.name.is_export and each.role is not Role.METER]
+        rival = next((each for each in rivals if any(each.numbers) and len(set(each.numbers)) > 2), None)
+        if rival and not any(imports[0].numbers):
+            raise Fault(line, f"{imports[0]} holds only zeros, and {rival} could be the energy: {_ADVICE}")
+
+
+def _exports_of(
+    imports: Group, candidates: list[Column], numeric: list[Column], line: int, *, is_named: bool
+) -> Group:
+    """What to subtract. Export goes with what the grid delivers, and generation with what the site uses."""
+    words = frozenset().union(*(column.name.words for column in imports))
+    others = [column for column in candidates if column not in imports]
+    exports = [column for column in others if column.name.is_export]
+    to_grid = [column for column in exports if column.name.words & known.TO_GRID]
+    if words & known.NET or (imports and imports[0].name.is_total and (is_named or _is_signed(imports))):
+        return []
+    if is_named and not words & known.FROM_GRID:
+        is_gross = words & known.IMPORTS and any(column.name.words & known.FROM_GRID for column in others)
+        if is_gross or _is_signed(imports):
+            return []
+    if (to_grid and words & known.FROM_GRID) or (is_named and not words & known.IMPORTS):
+        exports = to_grid
+    for column in [] if exports else numeric:
+        is_unplaced = column.name.words & known.TO_GRID and not column.name.words & known.OTHER_THINGS
+        if is_unplaced and column not in imports and column.has_numbers:
+            cause = f"{column} may be an export: pass it as --export-column"
+            raise Fault(line, f"{cause}, or pass --export-column {NO_EXPORT}")
+    return _best(exports, line)
+
+
+def _is_signed(columns: Group) -> bool:
+    return any(number and number < 0 for column in columns for number in column.numbers)
+
+
+def _added(columns: Group, *, is_export: bool, may_be_empty: bool = False) -> list[EnergyColumn]:
+    """A tariff that is not in force may be left empty, as may an export, but not a phase."""
+    is_split = len(columns) > 1
+    return [
+        EnergyColumn(
+            column.key,
+            column.name.unit,
+            export=is_export,
+            register=column.name.is_register,
+            empty_is_zero=(may_be_empty or (is_split and bool(column.name.tariff)))
+            and not column.name.is_register,
+        )
+        for column in columns
+    ]
