@@ -77,6 +77,28 @@ def test_csv_and_jsonl_hold_the_same_payouts(settle):
         )
 
 
+def test_sharing_shows_in_the_table_and_after_the_releases_csv_columns(settle):
+    terms = {"program": reserve(700, 1, 600), "sharing": {"min_payout": 0, "fee_ratio": "0.5"}}
+    table = settle([OPEN | terms]).stdout.splitlines()
+    assert table[2].split()[-3:] == ["top-up", "fee", "amount"]
+    assert [line.split()[-2:] for line in table[4:7]] == [
+        ["66.67", "66.67"],
+        ["41.66", "41.67"],
+        ["16.67", "0.00"],
+    ]
+    assert "The program pays 200.00 USD, and the aggregator keeps 91.66 USD." in table
+    header, *rows = csv.reader(io.StringIO(settle([OPEN | terms], "--format", "csv").stdout))
+    assert header[17:22] == ["flags", "top_up_minor", "fee_minor", "event_start", "event_end"]
+    assert rows[2][18:22] == ["1667", "0", "2026-07-15T21:00:00Z", "2026-07-15T23:00:00Z"]
+
+
+def test_a_cancel_reverses_with_the_amended_window(settle):
+    amend = message("amend", request_id="a", terms={"end": "2026-07-15T19:30:00-04:00"})
+    payouts = printed(settle([OPEN, CLOSE, amend, CANCEL], "--format", "jsonl"), "payout_id")
+    ends = {one["revision"]: one["event_end"] for one in payouts}
+    assert ends == {1: "2026-07-15T23:00:00Z", 2: "2026-07-15T23:30:00Z"}
+
+
 @pytest.mark.parametrize("output_format", ["table", "jsonl", "csv"])
 def test_a_held_event_exits_1_and_says_why(settle, output_format):
     strangers = [each | {"meter_id": "0" + each["meter_id"]} for each in READINGS]

@@ -62,6 +62,20 @@ def test_a_withdrawn_participant_is_reversed_and_every_revision_verifies(books):
     assert books.read(lambda connection: [one.problems for one in audit.verify(connection, "e1")]) == [[], []]
 
 
+def test_sharing_is_amended_in_and_out_and_every_revision_verifies(books):
+    books.meter(*readings())
+    capped = amend("cap", terms={"sharing": {"min_payout": -100}})
+    books.send(opening(), close(), capped, resettle("r"))
+    books.send(amend("uncap", terms={"sharing": None}), resettle("s"))
+    books.settle()
+    books.send(cancel())
+    books.settle()
+    assert amounts(books.payouts(), 2) == {"bakery": -6666, "cold-store": -10000, "mill": -10000}
+    assert amounts(books.payouts(), 2, "top_up_minor") == {"bakery": 0, "cold-store": 1667, "mill": 11667}
+    assert amounts(books.payouts(), 3) == PAID_MINOR
+    assert books.read(lambda connection: [one.problems for one in audit.verify(connection, "e1")]) == [[]] * 4
+
+
 def test_a_replay_undoes_nothing(books):
     messages = [
         opening(),

@@ -59,7 +59,7 @@ class FileEvent:
                 continue
             request, standing = request_of(message), _standing(paid)
             if isinstance(message, Cancel):
-                outcome = settlement.cancel(journal.opening, len(journal.participants), standing)
+                outcome = settlement.cancel(journal.terms, len(journal.participants), standing)
             else:
                 event = journal.event_for(request, lambda *_: others)
                 outcome = settlement.issue(settle(event), request, standing)

@@ -8,6 +8,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from decimal import Decimal
 
 import click
@@ -92,7 +93,9 @@ def _csv(outcome: Outcome, with_header: bool) -> Iterator[str]:
         yield row.getvalue()
 
 
-def _csv_cell(name: str, value: str | int | Decimal | tuple[str, ...] | None) -> str | int | None:
+def _csv_cell(name: str, value: str | int | Decimal | datetime | tuple[str, ...] | None) -> str | int | None:
+    if isinstance(value, datetime):
+        return value.isoformat().replace("+00:00", "Z")
     if isinstance(value, str):
         return _FORMULA_START.sub("'", value)
     if isinstance(value, Decimal):
@@ -117,6 +120,12 @@ def _table(outcome: Outcome, is_first: bool) -> Iterator[str]:
     yield from _aligned(names, [[row[name] for name in names] for row in rows])
     yield ""
     yield f"Energy is in kWh. The amounts sum to {_money(paid_minor, digits)} {settlement.currency}."
+    if settlement.aggregator_minor:
+        gross, part = settlement.gross_minor or 0, settlement.aggregator_minor
+        yield (
+            f"The program pays {_money(gross, digits)} {settlement.currency}, and the aggregator "
+            f"{'keeps' if part > 0 else 'adds'} {_money(abs(part), digits)} {settlement.currency}."
+        )
     if settlement.samples:
         yield (
             f"Shapley values: {settlement.method}, {settlement.samples:,} samples each, "
@@ -163,6 +172,8 @@ def _cells(payout: Payout, digits: int) -> dict[str, str]:
         "revenue": _money(payout.revenue_minor, digits),
         "shapley": _money(payout.shapley_minor, digits),
         "std error": f"{payout.std_error:,.{digits + 2}f}" if payout.std_error else "",
+        "top-up": _money(payout.top_up_minor, digits) if payout.top_up_minor else "",
+        "fee": _money(payout.fee_minor, digits) if payout.fee_minor else "",
         "amount": _money(payout.amount_minor, digits),
         "adjustment": _money(payout.adjustment_minor, digits) if payout.revision > 1 else "",
         "flags": " ".join(payout.flags),

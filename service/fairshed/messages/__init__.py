@@ -21,6 +21,7 @@ from fairshed.messages.terms import (
     LoadFollowingProgram,
     Participant,
     ReserveProgram,
+    Sharing,
     Tier,
     TieredProgram,
 )
@@ -48,6 +49,7 @@ __all__ = [
     "ReserveProgram",
     "Resettle",
     "Settlement",
+    "Sharing",
     "TermsWarning",
     "Tier",
     "TieredProgram",

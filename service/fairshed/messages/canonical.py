@@ -7,13 +7,15 @@ from typing import Any
 
 from fairshed import limits
 from fairshed.messages.events import Amend, Open
-from fairshed.messages.terms import Participant
+from fairshed.messages.terms import Participant, Sharing
 
 
 def terms_json(opening: Open) -> str:
     """The terms without the roster."""
     # Those that say nothing are left out, so that the terms of an earlier release keep their spelling.
     unused = {name for name in ("checks", "review") if not getattr(opening, name)}
+    if opening.sharing in (None, Sharing()):
+        unused.add("sharing")
     terms = opening.model_dump(exclude={"participants", *unused})
     terms["start"], terms["end"] = _local(opening.start, opening), _local(opening.end, opening)
     return _spelt(terms)

@@ -2,6 +2,7 @@
 
 from datetime import UTC, timezone, tzinfo
 from decimal import Decimal
+from fractions import Fraction
 from functools import cache
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -10,9 +11,9 @@ from pydantic import Field, model_validator
 
 from fairshed import limits
 from fairshed.messages.checks import Checks
-from fairshed.messages.currencies import check_currency
+from fairshed.messages.currencies import check_currency, minor_digits
 from fairshed.messages.fields import Count, Id, Instant, SchemaVersion, Share, on_arrival
-from fairshed.messages.terms import Baseline, Estimator, Participant, Program, Terms
+from fairshed.messages.terms import Baseline, Estimator, Participant, Program, Sharing, Terms
 
 RosterSize = Annotated[Count, Field(ge=0, le=limits.MAX_ROSTER_PARTICIPANTS)]
 
@@ -48,6 +49,7 @@ class Open(_EventMessage):
     estimator: Estimator = Estimator()
     min_coverage: Share = Decimal("0.8")
     checks: Checks = Field({}, description="An action for each check that is not to have its default.")
+    sharing: Sharing | None = None
     review: bool = Field(False, strict=True, description="Nothing is paid but an approved digest.")
     participants: tuple[Participant, ...] = ()
 
@@ -65,6 +67,14 @@ class Open(_EventMessage):
             raise ValueError("end: must come after start")
         if seconds > limits.MAX_EVENT_HOURS * 3600:
             raise ValueError(f"end: an event lasts at most {limits.MAX_EVENT_HOURS} hours")
+        return self
+
+    @model_validator(mode="after")
+    def _can_pay_its_minimum(self) -> Self:
+        if self.sharing and self.sharing.min_payout:
+            minimum_minor = Fraction(self.sharing.min_payout) * 10 ** minor_digits(self.currency)
+            if minimum_minor.denominator > 1:
+                raise ValueError(f"sharing.min_payout: is finer than the minor unit of {self.currency}")
         return self
 
 
@@ -86,6 +96,7 @@ class AmendedTerms(Terms):
     estimator: Estimator | None = None
     min_coverage: Share | None = None
     checks: Checks | None = None
+    sharing: Sharing | None = None
 
     @model_validator(mode="before")
     @classmethod

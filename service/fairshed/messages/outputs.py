@@ -3,13 +3,14 @@
 from base64 import b64encode
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from fairshed import limits
 from fairshed.messages.fields import Figure
 from fairshed.messages.refusal import Reason, Refusal
 
 _SINCE_0_2 = {"flag_counts", "warnings", "opened_before_checks"}
+_SINCE_0_2 |= {"top_up_minor", "fee_minor", "event_start", "event_end", "gross_minor", "aggregator_minor"}
 
 
 def _allow_older_messages(schema: dict[str, Any]) -> None:
@@ -46,6 +47,11 @@ class Payout(_Output):
     shortfall_kwh: Figure | None
     data_coverage: Figure
     flags: tuple[str, ...]
+    # New fields go last, since these are also the columns of a CSV.
+    top_up_minor: int = Field(0, description="What min_payout adds. Negative for those who fund it.")
+    fee_minor: int = Field(0, description="What the aggregator keeps.")
+    event_start: AwareDatetime | None = Field(None, description="In UTC. Release 0.1 published none.")
+    event_end: AwareDatetime | None = None
 
 
 class TermsWarning(BaseModel):
@@ -69,6 +75,14 @@ class Settlement(_Output):
     request_id: str | None = Field(None, description="That of the resettle.")
     currency: str
     total_minor: int | None = Field(None, description="The sum of the revision's amount_minor.")
+    gross_minor: int | None = Field(
+        default_factory=lambda fields: fields.get("total_minor"),
+        description="What the program pays: total_minor + aggregator_minor.",
+    )
+    aggregator_minor: int | None = Field(
+        default_factory=lambda fields: None if fields.get("total_minor") is None else 0,
+        description="The fees, less the top-ups that the aggregator funds.",
+    )
     participant_count: int
     method: str | None = None
     samples: int | None = None

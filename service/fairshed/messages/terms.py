@@ -133,6 +133,20 @@ class Estimator(Terms):
     beta: Positive = Field(Decimal("0.075"), description="How slowly exploring ends.")
 
 
+class Sharing(Terms):
+    """The aggregator's part. It applies to each participant's gross amount, in this order."""
+
+    min_payout: Exact | None = Field(None, description="In currency units. A lower amount is raised to it.")
+    funded_by: Literal["aggregator", "participants"] = Field("aggregator", description="Who bears that cost.")
+    fee_ratio: Share = Field(Decimal(0), description="Of what each then has above max(0, min_payout).")
+
+    @model_validator(mode="after")
+    def _has_something_to_fund(self) -> Self:
+        if self.funded_by == "participants" and self.min_payout is None:
+            raise ValueError('"funded_by" needs "min_payout": without a minimum there is nothing to fund')
+        return self
+
+
 def _distinct(meter_ids: tuple[str, ...]) -> tuple[str, ...]:
     if len(set(meter_ids)) < len(meter_ids):
         raise ValueError("lists a meter twice")

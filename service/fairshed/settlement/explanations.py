@@ -130,6 +130,10 @@ class Overview(Figures):
     """The sum of the revenue parts."""
     shapley_minor: int
     """The sum of the Shapley parts. In `reserve`, the penalty with a minus sign."""
+    top_up_minor: int = 0
+    """The sum of the top-ups, which is the part of them that the aggregator funds."""
+    fee_minor: int = 0
+    """The sum of the fees."""
     pro_rata_basis: Literal["shortfall", "energy"]
     """What the comparison splits the Shapley part in proportion to. The revenue part stays as it is."""
     data_coverage: Figure

@@ -78,6 +78,8 @@ def _payout_row(packed: Packed, entry: Entry, digits: int) -> Row:
         "change": str(payout.adjustment_minor),
         "revenue": str(payout.revenue_minor),
         "shapley": str(payout.shapley_minor),
+        "top_up": str(payout.top_up_minor) if payout.top_up_minor else None,
+        "fee": str(payout.fee_minor) if payout.fee_minor else None,
         "margin": str(margin),
         "pro_rata": None if pro_rata_minor is None else str(pro_rata_minor),
         "earlier": {str(revision): str(amount) for revision, amount in entry.earlier_minor.items()},

@@ -5,6 +5,7 @@ They are written a column at a time, since a `Payout` for each would take longer
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from datetime import UTC
 from itertools import repeat
 from typing import NamedTuple
 
@@ -57,10 +58,12 @@ def payments(split: Split, standing: Standing) -> Iterator[Line]:
             terms,
             standing,
             some.participant_ids.tolist(),
-            (split.revenue_minor[rows] + split.shapley_minor[rows]).tolist(),
+            split.shared.amount_minor[rows].tolist(),
             [f'{{"version":1,"pro_rata_minor":{amount}{members}}}' for amount, members in notes],
             revenue_minor=split.revenue_minor[rows].tolist(),
             shapley_minor=split.shapley_minor[rows].tolist(),
+            top_up_minor=split.shared.top_up_minor[rows].tolist(),
+            fee_minor=split.shared.fee_minor[rows].tolist(),
             shapley_value=_figures(split.shapley_value[rows]),
             std_error=_figures(split.std_error[rows]),
             pledged_kwh=_kwh(some.pledged_wh, measured),
@@ -79,6 +82,8 @@ def reversals(terms: Open, standing: Standing, ids: list[str], flag: str) -> Ite
         *(terms, standing, ids, zero, ['{"version":1}'] * len(ids)),
         revenue_minor=zero,
         shapley_minor=zero,
+        top_up_minor=zero,
+        fee_minor=zero,
         shapley_value=no_figure,
         std_error=no_figure,
         data_coverage=no_figure,
@@ -108,6 +113,8 @@ def _lines(
         "adjustment_minor": (
             now - paid_minor.get(one, 0) for one, now in zip(ids, amounts_minor, strict=True)
         ),
+        "event_start": repeat(msgspec.Raw(msgspec.json.encode(terms.start.astimezone(UTC)))),
+        "event_end": repeat(msgspec.Raw(msgspec.json.encode(terms.end.astimezone(UTC)))),
         **fields,
     }
     messages = map(_Message, *(columns.get(name, repeat(None)) for name in Payout.model_fields))

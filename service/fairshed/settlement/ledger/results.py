@@ -10,6 +10,7 @@ from fairshed.settlement.deliveries import Deliveries
 from fairshed.settlement.exact import Ints
 from fairshed.settlement.explanations import Overview
 from fairshed.settlement.holds import HoldReason
+from fairshed.settlement.ledger.sharing import Shared
 from fairshed.settlement.snapshots import Header
 
 
@@ -31,6 +32,7 @@ class Split:
     deliveries: Deliveries  # in id order, like the arrays below
     revenue_minor: Ints
     shapley_minor: Ints
+    shared: Shared
     pro_rata_minor: Ints
     shapley_value: NDArray[np.float64]  # in currency units, like its standard error
     std_error: NDArray[np.float64]

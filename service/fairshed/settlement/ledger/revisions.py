@@ -46,10 +46,14 @@ def issue(result: Result, request: Request, standing: Standing | None) -> Outcom
         return Outcome(held(participant_count=result.header.roster_size, flag_counts=result.flag_counts))
     last, roster = standing or Standing(0, {}), result.deliveries.participant_ids
     departed = sorted(set(last.amounts_minor).difference(roster))
+    gross_minor = result.overview.revenue_minor + result.overview.shapley_minor
+    aggregator_minor = result.overview.fee_minor - result.overview.top_up_minor
     settlement = answer(
         status="settled",
         revision=last.revision + 1,
-        total_minor=result.overview.revenue_minor + result.overview.shapley_minor,
+        total_minor=gross_minor - aggregator_minor,
+        gross_minor=gross_minor,
+        aggregator_minor=aggregator_minor,
         participant_count=len(roster) + len(departed),
         method=result.method,
         samples=result.samples,

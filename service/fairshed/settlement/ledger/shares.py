@@ -10,13 +10,14 @@ from fairshed import limits
 from fairshed.messages import Open, minor_digits
 from fairshed.settlement.checks.coverage import mean_coverage
 from fairshed.settlement.deliveries import Deliveries
-from fairshed.settlement.exact import Ints, with_room
+from fairshed.settlement.exact import Ints, total, with_room
 from fairshed.settlement.explanations import Chart, Overview
 from fairshed.settlement.figures import figure, share_figure
 from fairshed.settlement.findings import Rules
 from fairshed.settlement.holds import CannotSettle, HoldReason
 from fairshed.settlement.ledger.money import split_by_values, split_pro_rata
 from fairshed.settlement.ledger.results import Split
+from fairshed.settlement.ledger.sharing import share
 from fairshed.settlement.programs.valuation import Valuation
 from fairshed.settlement.snapshots import Header
 from fairshed.shapley import BudgetError, Estimate, WorkLimitError, estimate
@@ -49,13 +50,19 @@ def split(
     revenues = split_pro_rata(valuation.revenue_minor, deliveries.pledged_wh)
     shapleys = split_by_values(shapley_minor, result.values * float(valuation.minor_per_value))
     _check_amounts(np.concatenate([shapleys, revenues + shapleys]))
+    shared = share(terms, revenues + shapleys)
+    top_up_total, fee_total, paid_total = map(total, shared)
+    _check_amounts(with_room([top_up_total, fee_total, paid_total, fee_total - top_up_total]))
+    _check_amounts(shared.top_up_minor)
+    pro_rata = share(terms, revenues + split_pro_rata(shapley_minor, valuation.pro_rata_weights))
     return Split(
         header=header,
         input_digest=input_digest,
         deliveries=deliveries._replace(notes=deliveries.notes + valuation.notes),
         revenue_minor=revenues,
         shapley_minor=shapleys,
-        pro_rata_minor=revenues + split_pro_rata(shapley_minor, valuation.pro_rata_weights),
+        shared=shared,
+        pro_rata_minor=pro_rata.amount_minor,
         shapley_value=result.values * float(units_per_value),
         std_error=result.std_errors * float(units_per_value),
         overview=Overview(
@@ -63,6 +70,8 @@ def split(
             terms=terms,
             revenue_minor=revenue_total,
             shapley_minor=shapley_total,
+            top_up_minor=top_up_total,
+            fee_minor=fee_total,
             pro_rata_basis=valuation.pro_rata_basis,
             data_coverage=share_figure(*mean_coverage(terms, deliveries.covered_seconds).as_integer_ratio()),
             flag_counts=deliveries.flag_counts,

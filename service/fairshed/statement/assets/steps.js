@@ -184,6 +184,22 @@ function atStake() {
     : "The portfolio owes no penalty, but one participant’s extra delivery can make up for another’s shortfall. ";
 }
 
+function topUpStep(one) {
+  if (!one.top_up) return null;
+  const [gross, topUp] = [BigInt(one.revenue) + BigInt(one.shapley), BigInt(one.top_up)];
+  const how =
+    topUp > 0n
+      ? `That comes to ${money(gross)}, and nobody gets less than ${money(gross + topUp)}. The top-up is `
+      : "Others were raised to the minimum payout. Those above it bear the cost, in proportion to how far above it they are. This participant’s part is ";
+  return step("Minimum payout", paragraph(how, strong(money(magnitude(topUp))), "."));
+}
+
+function feeStep(one) {
+  if (!one.fee) return null;
+  const before = money(BigInt(one.amount) + BigInt(one.fee));
+  return step("Fee", paragraph(`Of the ${before}, the aggregator keeps `, strong(money(one.fee)), "."));
+}
+
 const isReversal = (one) => one.flags.includes("cancelled") || one.flags.includes("not_on_roster");
 
 function stepsOf(one) {
@@ -194,5 +210,5 @@ function stepsOf(one) {
     return [step("Reversal", paragraph(reversed, strong(money(magnitude(one.change))), way))];
   }
   const measuring = [baselineStep, adjustmentStep, deliveryStep, loadStep, scheduleStep];
-  return [...measuring, ...(facts.revision ? [revenueStep, shapleyStep] : [])].map((make) => make(one));
+  return [...measuring, ...(facts.revision ? [revenueStep, shapleyStep, topUpStep, feeStep] : [])].map((make) => make(one));
 }

@@ -11,6 +11,8 @@ function sum(one) {
   const lines = [
     facts.program !== "load_following" && line("Revenue share", money(one.revenue)),
     line("Shapley share", money(one.shapley)),
+    one.top_up && line(BigInt(one.top_up) > 0n ? "Top-up" : "Toward others’ top-ups", money(one.top_up)),
+    one.fee && line("Aggregator’s fee", money(-BigInt(one.fee))),
     line(BigInt(one.amount) < 0n ? "Payout, a charge" : "Payout", money(one.amount), "total"),
   ];
   return aside("The sum", element("dl", { class: "ledger" }, lines));
