@@ -4,6 +4,7 @@ It runs after the last migration, and writes as intake does. So it always makes 
 runs it, and no migration has to carry a copy of their format.
 """
 
+import json
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -54,11 +55,15 @@ def move_some(connection: Connection, from_bucket: int) -> tuple[int, int]:
         return 0, 0
     values_so_far = np.cumsum([length for _, _, length in found])
     found = found[: 1 + int(values_so_far.searchsorted(_VALUES_PER_STEP))]
-    listed = ",".join(f'"{row[0]}"' if postgresql else str(row[0]) for row in found)
-    chosen = f"= ANY('{{{listed}}}'::tid[])" if postgresql else f"IN ({listed})"
-    old = connection.exec_driver_sql(
-        f"DELETE FROM {_TABLE} WHERE {address} {chosen} RETURNING {_COLUMNS}"
-    ).all()
+    # One parameter, since sqlite3 would keep each long statement in its cache.
+    addresses = json.dumps([row[0] for row in found])
+    chosen = (
+        "= ANY(ARRAY(SELECT CAST(json_array_elements_text(CAST(:addresses AS json)) AS tid)))"
+        if postgresql
+        else "IN (SELECT value FROM json_each(:addresses))"
+    )
+    deletion = text(f"DELETE FROM {_TABLE} WHERE {address} {chosen} RETURNING {_COLUMNS}")
+    old = connection.execute(deletion, {"addresses": addresses}).all()
     readings.add(connection, readings.pack([_rows_of(old)]))
     return len(old), found[-1].bucket
 
