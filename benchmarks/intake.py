@@ -7,7 +7,6 @@ PATH is the Python of an environment with `quixstreams`, whose pins keep it out 
 
 import argparse
 import random
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,9 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from uuid import uuid4
+
+import numpy as np
+import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -58,7 +60,7 @@ def backlog(broker, count):
 
 
 def run_worker(broker, topics, count, database_url):
-    """Records per second from the first tenth on, peak memory, and bytes on disk for each record.
+    """Records a second and a CPU second from the first tenth on, peak memory, and bytes on disk for each.
 
     The rate goes by the offsets in the database, and counts the merging that is left at the end too.
     """
@@ -74,45 +76,53 @@ def run_worker(broker, topics, count, database_url):
                 with database.read() as connection:
                     stored = sum(offsets.stored(connection).values())
                 if stored >= target:
-                    return stored, time.perf_counter()
+                    return stored, clocks(worker.pid)
                 time.sleep(0.02)
             raise SystemExit(worker.log())
 
         (first, started), (last, ended) = reach(count // 10), reach(count)
         megabytes = peak_megabytes(worker.pid)
         worker.terminate()
-        seconds_each = (ended - started) / (last - first) + finish_merging(database) / count
-        return 1 / seconds_each, megabytes, bytes_on_disk(database) / count
+        stopped = clocks()
+        finish_merging(database)
+        seconds_each = (ended - started) / (last - first) + (clocks() - stopped) / count
+        return *1 / seconds_each, megabytes, *(size / count for size in bytes_on_disk(database))
+
+
+def clocks(pid=None):
+    """The time, and the CPU time of a process."""
+    return np.array([time.perf_counter(), sum(psutil.Process(pid).cpu_times()[:2])])
 
 
 def bytes_on_disk(database):
-    """With indexes, and with the room that merging has freed and nothing has used again."""
-    with database.read() as connection:
+    """With indexes: without, and with, the room that merging has freed and nothing has used again yet."""
+    with database.write() as connection:
+        ask = connection.exec_driver_sql
         if database.is_sqlite:
-            size = "SELECT page_count * page_size FROM pragma_page_count(), pragma_page_size()"
-        else:
-            size = "SELECT pg_total_relation_size('reading_blocks')"
-        return connection.exec_driver_sql(size).scalar()
+            pages, free, size = (
+                ask(f"PRAGMA {name}").scalar() for name in ("page_count", "freelist_count", "page_size")
+            )
+            return (pages - free) * size, pages * size
+        size = "SELECT pg_total_relation_size('reading_blocks')"
+        whole = ask(size).scalar()
+        ask("CLUSTER reading_blocks USING reading_blocks_by_place")  # writes the table anew
+        return ask(size).scalar(), whole
 
 
 def run_peer(python, broker, topics, count):
     with tempfile.TemporaryDirectory() as folder:
         script = Path(__file__).with_name("quix_intake_peer.py")
         command = [python, script, broker, topics.readings, uuid4().hex, str(count), folder]
-        return (count - count // 10) / float(
-            subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-        )
+        seconds = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.split()
+        return [(count - count // 10) / float(one) for one in seconds]
 
 
-def beside(rates, peer_rates):
-    return " | ".join(
-        f"{of(rates):,.0f} | {of(rates) / of(peer_rates):.1f}" for of in (statistics.median, max)
-    )
-
-
-def report(name, runs, peer_rates):
-    rates, megabytes, sizes = zip(*runs, strict=True)
-    print(f"| {name} | {beside(rates, peer_rates)} | {max(megabytes):.0f} | {max(sizes):.1f} |", flush=True)
+def report(name, runs, peer_runs):
+    """The medians of the rates, and the highest of the sizes."""
+    rates, peer_rates = (np.median(some, axis=0)[:2] for some in (runs, peer_runs))
+    cells = [f"{rate:,.0f} | {rate / peer:.1f}" for rate, peer in zip(rates, peer_rates, strict=True)]
+    sizes = [f"{size:.1f}" for size in np.max(runs, axis=0)[2:]] or [""] * 3
+    print(f"| {' | '.join([name, *cells, *sizes])} |", flush=True)
 
 
 def main():
@@ -134,9 +144,9 @@ def main():
             peer.append(run_peer(arguments.peer_python, broker, topics, count))
             for name, new in new_database.items():
                 runs[name].append(run_worker(broker, topics, count, new()))
-        print("| | Median, /s | Ratio | Best, /s | Ratio | Peak, MB | Bytes each |")
-        print("|---|--:|--:|--:|--:|--:|--:|")
-        print(f"| Quix Streams with state | {beside(peer, peer)} | | |")
+        print("| | A second | Ratio | A CPU second | Ratio | Peak, MB | Bytes each | With freed room |")
+        print("|---|--:|--:|--:|--:|--:|--:|--:|")
+        report("Quix Streams with state", peer, peer)
         for name in new_database:
             report(f"Fairshed on {name}", runs[name], peer)
         if count := arguments.longer * count:

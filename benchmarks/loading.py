@@ -1,6 +1,5 @@
 """Fills Kafka and the store with many readings, at little cost to the process that sends them."""
 
-import time
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
@@ -84,10 +83,8 @@ def merges_left(database):
 
 
 def finish_merging(database):
-    """Does at once what a worker does when readings have paused. Returns the seconds that it took."""
-    started = time.perf_counter()
+    """Does at once what a worker does when readings have paused."""
     while merges := merges_left(database):
         for merge in merges:
             with database.write() as connection:
                 merging.carry_out(connection, merge)
-    return time.perf_counter() - started

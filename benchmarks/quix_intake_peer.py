@@ -1,7 +1,7 @@
 """The peer in benchmarks/intake.py: Quix Streams validates each reading and keeps it in its state store.
 
-Runs in an environment of its own. Prints the seconds from the first tenth of the records to the last record,
-which leaves out its start and its final checkpoint.
+Runs in an environment of its own. Prints the seconds, and the CPU seconds, from the first tenth of the
+records to the last record, which leaves out its start and its final checkpoint.
 """
 
 import sys
@@ -31,7 +31,7 @@ def main(broker, topic, group, total, state_folder):
         )
         seen += 1
         if seen in (total // 10, total):
-            marks.append(time.perf_counter())
+            marks.append((time.perf_counter(), time.process_time()))
         if seen == total:
             app.stop()
 
@@ -40,7 +40,7 @@ def main(broker, topic, group, total, state_folder):
     )
     app.dataframe(app.topic(topic, value_deserializer="bytes")).update(store, stateful=True)
     app.run()
-    print(marks[1] - marks[0])
+    print(*(last - first for first, last in zip(*marks, strict=True)))
 
 
 if __name__ == "__main__":
