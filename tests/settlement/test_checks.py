@@ -275,6 +275,16 @@ def test_each_action_does_what_it_says(check):
     assert (totals.participants[0].flags, totals.data_coverage) == (gapped.a.flags, coverage)
 
 
+def test_an_id_cannot_turn_a_findings_figure_around():
+    name = "a\u202e"
+    readings = [*history(dict.fromkeys(range(30), 1), name), fix("18:00", 65535, meter=name)]
+    flagged, held = (
+        checked(readings, [member(name)], checks={"implausible_data": one}) for one in ("gap", "hold")
+    )
+    for words in (flagged.explanations[name].findings["implausible_data"], held.settlement.detail):
+        assert '"a\\u202e" reads 65,535' in words and "\u202e" not in words
+
+
 def test_a_hold_names_twenty_participants():
     detail = Settled(*with_shortfalls([10**6] * 23, checks={})).settlement.detail
     assert (detail.count('": it delivers -999 kWh'), "; and 3 more." in detail) == (20, True)

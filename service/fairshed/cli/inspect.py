@@ -158,6 +158,6 @@ def _show_table(names: list[str], rows: list[list[str]]) -> None:
 
 
 def _show(text: str) -> None:
-    from fairshed.cli.settle_output import printable
+    from fairshed.messages.refusal import printable
 
     click.echo(printable(text))

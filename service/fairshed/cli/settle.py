@@ -178,12 +178,12 @@ def _write_statement(path: Path, opening: "Open", outcomes: "list[Outcome]", par
 
 
 def _note(words: str) -> None:
-    from fairshed.cli.settle_output import printable
+    from fairshed.messages.refusal import printable
 
     click.echo(f"Note: {printable(words)}", err=True)
 
 
 def _bad_input(words: str) -> BadInput:
-    from fairshed.cli.settle_output import printable
+    from fairshed.messages.refusal import printable
 
     return BadInput(printable(words))

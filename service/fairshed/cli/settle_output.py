@@ -18,6 +18,7 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from fairshed.cli.errors import BadInput
 from fairshed.messages import Payout, Settlement, minor_digits
+from fairshed.messages.refusal import printable
 from fairshed.settlement import ADVICE, Outcome
 
 _CSV_COLUMNS = [name for name in Payout.model_fields if name != "schema_version"]
@@ -55,13 +56,6 @@ def progress() -> Iterator[Callable[[str], None]]:
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as line:
         task = line.add_task("Settling", total=None)
         yield lambda words: line.update(task, description=words)
-
-
-def printable(text: str) -> str:
-    """With an escape in place of whatever could move a terminal's cursor or reorder its text."""
-    if text.isprintable():
-        return text
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def _write(lines: Iterable[str], encoding: str) -> None:

@@ -22,15 +22,19 @@ class Reason(StrEnum):
     NOT_CLOSED = "not_closed"
 
 
+def printable(text: str) -> str:
+    """With an escape in place of whatever could move a terminal's cursor, or reorder the text around it."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
 class Refusal(ValueError):
     """A message is not taken. `detail` names the field and the cause, and is safe to print or log."""
 
     def __init__(self, reason: Reason, detail: str) -> None:
         # A detail quotes the sender's text, which may hold line breaks or terminal escapes.
-        shown = "".join(
-            character if character.isprintable() else ascii(character)[1:-1]
-            for character in detail[: limits.MAX_DETAIL_CHARACTERS]
-        )
+        shown = printable(detail[: limits.MAX_DETAIL_CHARACTERS])
         self.reason = reason
         self.detail = shown[: limits.MAX_DETAIL_CHARACTERS]
         super().__init__(reason, self.detail)

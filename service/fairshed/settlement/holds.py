@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from fairshed.messages.refusal import printable
+
 
 class HoldReason(StrEnum):
     ROSTER_MISMATCH = "roster_mismatch"
@@ -29,4 +31,4 @@ class CannotSettle(Exception):
 
     def __init__(self, reason: HoldReason, detail: str, *, awaits_data: bool = False) -> None:
         super().__init__(reason, detail)
-        self.reason, self.detail, self.awaits_data = reason, detail, awaits_data
+        self.reason, self.detail, self.awaits_data = reason, printable(detail), awaits_data

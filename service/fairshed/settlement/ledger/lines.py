@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairshed.messages import Open, Payout
+from fairshed.messages.refusal import printable
 from fairshed.settlement.deliveries import FLAGS, Deliveries
 from fairshed.settlement.event import has_baselines, seconds_of
 from fairshed.settlement.exact import Bools, Ints
@@ -124,7 +125,8 @@ def _lines(
 def _with_findings(members: str, findings: tuple[Finding, ...]) -> str:
     if not findings:
         return members
-    return f'{members},"findings":{msgspec.json.encode({one.check: one.words for one in findings}).decode()}'
+    words = {one.check: printable(one.words) for one in findings}
+    return f'{members},"findings":{msgspec.json.encode(words).decode()}'
 
 
 def _figures(numbers: NDArray[np.float64]) -> list[float]:
