@@ -12,7 +12,7 @@ from fairshed.api.reports import process_database
 from fairshed.api.responses import Running
 from fairshed.messages import Open
 from fairshed.settlement import RunningTotals, running_totals
-from fairshed.store import readings, requests
+from fairshed.store import periods, readings, requests
 
 
 @dataclass(frozen=True)
@@ -35,4 +35,5 @@ def compute(database_url: str, event_id: str) -> PackedTotals:
 
 
 def measure(connection: Connection, terms: Open, now: int) -> RunningTotals:
-    return running_totals(requests.event_for(connection, terms), readings.Lookup(connection), now)
+    event = periods.with_listed_events(connection, requests.event_for(connection, terms))
+    return running_totals(event, readings.Lookup(connection), now)

@@ -1,7 +1,7 @@
 """`fairshed settle`"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -67,7 +67,7 @@ def command(
     from fairshed.settlement import Archive
 
     in_file = read_file_events(events, options, _note, roster, event_id)
-    chosen = [each for each in in_file if event_id in (None, each.journal.opening.event_id)]
+    chosen = [each for each in in_file if event_id in (None, each.event_id)]
     if not chosen:
         raise _bad_input(f'{events} opens no event "{event_id}"')
     if statement:
@@ -75,13 +75,15 @@ def command(
     elif participant:
         raise BadInput("--participant applies to the statement, so it needs --statement FILE")
 
-    archive = Archive([read for each in chosen for read in each.reads()])
+    listed = {name for each in chosen for name in each.listed_ids}
+    needed = [each for each in in_file if each in chosen or each.event_id in listed]
+    archive = Archive([read for each in needed for read in each.reads()])
     for path in readings:
         for reading in read_readings(path, options):
             archive.add(reading)
 
     printer, is_held = Printer(output_format), False
-    for each in chosen:
+    for each in needed:
         _note_silent_meters(each, archive)
         if each.has_idle_amendment:
             _note(
@@ -89,8 +91,11 @@ def command(
             )
         outcomes = []
         for outcome in each.outcomes(in_file, lambda event: _settle(event, archive)):
-            printer.print(outcome)
-            outcomes.append(outcome)
+            if each in chosen:
+                printer.print(outcome)
+                outcomes.append(outcome)
+        if not outcomes:  # it is settled only for the period that lists it
+            continue
         is_held |= outcomes[-1].settlement.status == "held"
         if statement:
             _write_statement(statement, each.journal.terms, outcomes, participant)
@@ -98,7 +103,7 @@ def command(
         raise SystemExit(1)
 
 
-def _settle(event: "Event", archive: "Archive") -> "Result":
+def _settle(event: "Event", archive: "Archive") -> "tuple[list[bytes], Result]":
     from fairshed.cli.settle_output import progress
     from fairshed.settlement import freeze, settle
 
@@ -110,12 +115,10 @@ def _settle(event: "Event", archive: "Archive") -> "Result":
         show(f"Measuring delivery: {len(meters_read):,} of {meter_count:,} meters")
         return archive.fetch(meter_ids, spans)
 
-    def pages() -> Iterator[bytes]:
-        yield from freeze(event, fetch)
-        show(f"Computing the Shapley values of {len(event.participants):,} participants")
-
     with progress() as show:
-        return settle(pages())
+        pages = list(freeze(event, fetch))
+        show(f"Computing the Shapley values of {len(event.participants):,} participants")
+        return pages, settle(pages)
 
 
 def _note_silent_meters(event: "FileEvent", archive: "Archive") -> None:

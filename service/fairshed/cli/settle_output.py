@@ -26,7 +26,7 @@ _CSV_COLUMNS = [name for name in Payout.model_fields if name != "schema_version"
 # among them so that two ids never come out alike.
 _FORMULA_START = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@＝＋－＠'])")
 _FINDINGS_SHOWN = 20
-_ENERGY_COLUMNS = ("pledged", "baseline", "metered", "delivered", "shortfall")
+_ENERGY_COLUMNS = ("pledged", "baseline", "metered", "delivered", "shortfall", "credited")
 
 
 class Printer:

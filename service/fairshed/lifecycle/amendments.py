@@ -26,7 +26,8 @@ def amend_roster(
 def overridden(terms: Open, message: Resettle) -> Open:
     given = {"min_coverage": message.min_coverage, "estimator": message.estimator}
     changes = {name: value for name, value in given.items() if value is not None}
-    return terms.model_copy(update={**changes, "checks": {**terms.checks, **message.checks}})
+    checks = {} if terms.program.kind == "capacity" else {**terms.checks, **message.checks}
+    return terms.model_copy(update={**changes, "checks": checks})
 
 
 def as_released(estimator: Estimator) -> Estimator:

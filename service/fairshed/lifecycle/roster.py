@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fairshed import limits
 from fairshed.messages import Open, Participant, Reason, Refusal, same_participant
+from fairshed.settlement import needs_pledges
 
 
 class Roster(NamedTuple):
@@ -50,10 +51,9 @@ def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> li
 
 def check_suits_program(opening: Open, participant: Participant) -> None:
     program, name, profile = opening.program, participant.participant_id, participant.profile_kwh
-    if program.kind != "load_following":
-        if participant.pledged_kwh is None:
-            raise Refusal(Reason.INVALID_EVENT, f'"{name}" lacks the pledged_kwh that "{program.kind}" needs')
-    elif profile is not None and len(profile) != len(program.target_kwh):
+    if needs_pledges(opening) and participant.pledged_kwh is None:
+        raise Refusal(Reason.INVALID_EVENT, f'"{name}" lacks the pledged_kwh that "{program.kind}" needs')
+    if program.kind == "load_following" and profile is not None and len(profile) != len(program.target_kwh):
         detail = (
             f'the profile_kwh of "{name}" has {len(profile)} steps, and target_kwh {len(program.target_kwh)}'
         )

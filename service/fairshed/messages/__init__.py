@@ -13,18 +13,17 @@ from fairshed.messages.parsing import (
     parse_reading,
     reading_from,
 )
-from fairshed.messages.reading import Reading
-from fairshed.messages.refusal import Reason, Refusal
-from fairshed.messages.terms import (
-    Baseline,
-    Estimator,
+from fairshed.messages.programs import (
+    CapacityProgram,
+    DeliveryProgram,
     LoadFollowingProgram,
-    Participant,
     ReserveProgram,
-    Sharing,
     Tier,
     TieredProgram,
 )
+from fairshed.messages.reading import Reading
+from fairshed.messages.refusal import Reason, Refusal
+from fairshed.messages.terms import Baseline, Estimator, Participant, Sharing
 from fairshed.messages.topics import Topics
 
 __all__ = [
@@ -33,9 +32,11 @@ __all__ = [
     "AmendedTerms",
     "Baseline",
     "Cancel",
+    "CapacityProgram",
     "CheckName",
     "Close",
     "DeadLetter",
+    "DeliveryProgram",
     "Enroll",
     "Estimator",
     "EventMessage",

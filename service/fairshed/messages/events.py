@@ -7,13 +7,14 @@ from functools import cache
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from fairshed import limits
 from fairshed.messages.checks import Checks
 from fairshed.messages.currencies import check_currency, minor_digits
-from fairshed.messages.fields import Count, Id, Instant, SchemaVersion, Share, on_arrival
-from fairshed.messages.terms import Baseline, Estimator, Participant, Program, Sharing, Terms
+from fairshed.messages.fields import ARRIVING, Count, Id, Instant, SchemaVersion, Share, on_arrival
+from fairshed.messages.programs import Program
+from fairshed.messages.terms import Baseline, Estimator, Participant, Sharing, Terms
 
 RosterSize = Annotated[Count, Field(ge=0, le=limits.MAX_ROSTER_PARTICIPANTS)]
 
@@ -65,8 +66,26 @@ class Open(_EventMessage):
         seconds = self.end.timestamp() - self.start.timestamp()
         if seconds <= 0:
             raise ValueError("end: must come after start")
-        if seconds > limits.MAX_EVENT_HOURS * 3600:
+        if self.program.kind == "capacity":
+            if seconds > limits.MAX_PERIOD_DAYS * 86_400:
+                raise ValueError(f"end: a capacity period lasts at most {limits.MAX_PERIOD_DAYS} days")
+        elif seconds > limits.MAX_EVENT_HOURS * 3600:
             raise ValueError(f"end: an event lasts at most {limits.MAX_EVENT_HOURS} hours")
+        if self.program.kind == "delivery":
+            self.program.check_window(int(seconds))
+        return self
+
+    @model_validator(mode="after")
+    def _a_period_reads_no_meter(self, info: ValidationInfo) -> Self:
+        if self.program.kind != "capacity":
+            return self
+        is_default = self.baseline in (Baseline(), Baseline(adjustment="none"))  # as stored terms spell it
+        if not is_default or (info.context is ARRIVING and "baseline" in self.model_fields_set):
+            raise ValueError('baseline: "capacity" takes none, since each of its events has its own')
+        if self.checks:
+            raise ValueError('checks: "capacity" takes none, since each of its events has its own')
+        if self.event_id in self.program.event_ids:
+            raise ValueError("program.event_ids: lists the capacity event itself")
         return self
 
     @model_validator(mode="after")

@@ -17,7 +17,7 @@ READING: TypeAdapter[Reading] = TypeAdapter(Reading)
 EVENT: TypeAdapter[EventMessage] = TypeAdapter(Annotated[EventMessage, Field(discriminator="type")])
 
 _BRANCH_NAMES = {ONE, LIST, "open", "enroll", "amend", "close", "resettle", "cancel"}
-_BRANCH_NAMES |= {"reserve", "tiered", "load_following", "[key]"}
+_BRANCH_NAMES |= {"reserve", "tiered", "load_following", "delivery", "capacity", "[key]"}
 _PROBLEMS_SHOWN = 3
 _PLAIN_WORDS = {
     "extra_forbidden": "is not a known field",
@@ -72,6 +72,8 @@ def event_from(fields: object) -> EventMessage:
 def amended(terms: Open, changes: AmendedTerms) -> Open:
     """The terms with these changes, and without the roster."""
     given = {name: getattr(changes, name) for name in changes.model_fields_set}
+    if changes.program and changes.program.kind == "capacity":
+        given = {"baseline": None, "checks": None, **given}  # it keeps none from another program
     fields = {**vars(terms), **given, "participants": ()}
     try:
         return Open.model_validate({name: value for name, value in fields.items() if value is not None})

@@ -1,7 +1,6 @@
-"""The terms of an event: its program, baseline, estimator and participants."""
+"""The terms of an event: its baseline, estimator and participants."""
 
 from decimal import Decimal
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import holidays
@@ -18,14 +17,13 @@ from fairshed.messages.fields import (
     NotNegativeKwh,
     Positive,
     PositiveKw,
-    PositiveKwh,
     Share,
     on_arrival,
 )
 
 # The names of a union's branches. They are no part of a message, so errors leave them out.
 ONE, LIST = "<one>", "<list>"
-_BY_SHAPE = Discriminator(lambda value: LIST if isinstance(value, list | tuple) else ONE)
+BY_SHAPE = Discriminator(lambda value: LIST if isinstance(value, list | tuple) else ONE)
 
 Steps = Annotated[tuple[Kwh, ...], Field(min_length=1, max_length=limits.MAX_STEPS)]
 Days = Annotated[tuple[Day, ...], Field(max_length=limits.MAX_LISTED_DATES)]
@@ -35,51 +33,6 @@ class Terms(BaseModel):
     """Refuses unknown fields, because a misspelt term would move money."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class ReserveProgram(Terms):
-    """A fixed revenue, less a penalty for each kWh by which the portfolio misses its commitment."""
-
-    kind: Literal["reserve"]
-    committed_kwh: PositiveKwh
-    penalty_per_kwh: NotNegative
-    revenue: NotNegative = Decimal(0)
-
-
-class Tier(Terms):
-    """From `from_ratio` on, the multiplier is `multiplier + slope × (ratio − from_ratio)`."""
-
-    from_ratio: Exact
-    multiplier: Exact
-    slope: Exact = Decimal(0)
-
-
-def _ascending(tiers: tuple[Tier, ...]) -> tuple[Tier, ...]:
-    if any(lower.from_ratio >= upper.from_ratio for lower, upper in pairwise(tiers)):
-        raise ValueError("must ascend by from_ratio")
-    return tiers
-
-
-class TieredProgram(Terms):
-    """The revenue times a multiplier that depends on the delivered share of the commitment."""
-
-    kind: Literal["tiered"]
-    committed_kwh: PositiveKwh
-    tiers: Annotated[
-        tuple[Tier, ...], Field(min_length=1, max_length=limits.MAX_TIERS), AfterValidator(_ascending)
-    ]
-    revenue: NotNegative = Decimal(0)
-
-
-class LoadFollowingProgram(Terms):
-    """A revenue split by how much each load, once scheduled, helps to follow a target."""
-
-    kind: Literal["load_following"]
-    target_kwh: Steps
-    revenue: NotNegative = Decimal(0)
-
-
-Program = Annotated[ReserveProgram | TieredProgram | LoadFollowingProgram, Field(discriminator="kind")]
 
 
 def _check_country(code: str) -> None:
@@ -100,7 +53,7 @@ class Baseline(Terms):
     )
     adjustment: Literal["none", "ratio", "additive"] | None = None
     cap: NotNegative = Field(Decimal("0.2"), description="A ratio adjustment stays within 1 ± cap.")
-    holidays: Annotated[Annotated[Country, Tag(ONE)] | Annotated[Days, Tag(LIST)], _BY_SHAPE] = ()
+    holidays: Annotated[Annotated[Country, Tag(ONE)] | Annotated[Days, Tag(LIST)], BY_SHAPE] = ()
     exclude_dates: Days = ()
     keep: Annotated[Count, Field(ge=1, le=limits.BASELINE_LOOKBACK_DAYS)] | None = None
     of: Annotated[Count, Field(ge=1, le=limits.BASELINE_LOOKBACK_DAYS)] | None = None
@@ -164,7 +117,7 @@ class Participant(Terms):
     participant_id: Id
     meter_ids: MeterIds | None = Field(None, description="By default, the participant's own id.")
     pledged_kwh: NotNegativeKwh | None = Field(None, description="Needed by reserve and tiered.")
-    baseline_kwh: Annotated[Annotated[Kwh, Tag(ONE)] | Annotated[Steps, Tag(LIST)], _BY_SHAPE] | None = None
+    baseline_kwh: Annotated[Annotated[Kwh, Tag(ONE)] | Annotated[Steps, Tag(LIST)], BY_SHAPE] | None = None
     max_delay_steps: Count = Field(0, ge=0, le=limits.MAX_STEPS)
     profile_kwh: Steps | None = None
     max_kw: PositiveKw | None = Field(None, description="The most that it can draw or export.")

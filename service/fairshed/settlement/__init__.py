@@ -7,7 +7,17 @@
 
 from fairshed.settlement.archive import Archive
 from fairshed.settlement.baselines.calendar import hours_before, needed_span
-from fairshed.settlement.event import Event, OtherEvent, Span, meters_read, window_of
+from fairshed.settlement.event import (
+    Event,
+    OtherEvent,
+    Revision,
+    Span,
+    Unsettled,
+    is_period,
+    meters_read,
+    needs_pledges,
+    window_of,
+)
 from fairshed.settlement.explanations import Chart, Explanation, Overview
 from fairshed.settlement.findings import ADVICE
 from fairshed.settlement.holds import HoldReason
@@ -34,6 +44,7 @@ __all__ = [
     "Overview",
     "Request",
     "Result",
+    "Revision",
     "RunningDelta",
     "RunningTotals",
     "Runs",
@@ -41,13 +52,16 @@ __all__ = [
     "Split",
     "Standing",
     "UnreadablePages",
+    "Unsettled",
     "cancel",
     "freeze",
     "hold",
     "hours_before",
+    "is_period",
     "issue",
     "meters_read",
     "needed_span",
+    "needs_pledges",
     "running_totals",
     "settle",
     "window_is_complete",

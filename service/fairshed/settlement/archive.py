@@ -7,7 +7,7 @@ import numpy as np
 
 from fairshed.messages import Open, Reading
 from fairshed.settlement.baselines.calendar import spans_read
-from fairshed.settlement.event import Span
+from fairshed.settlement.event import Span, is_period
 from fairshed.settlement.metering.clock import union
 from fairshed.settlement.metering.loads import Values
 from fairshed.settlement.metering.runs import Runs
@@ -22,7 +22,7 @@ class Archive:
         """Each event is its terms and its meters' ids."""
         meter_ids = dict.fromkeys(meter_id for _, its_meters in events for meter_id in its_meters)
         self._places = {meter_id: place for place, meter_id in enumerate(meter_ids)}
-        spans = (span for opening, _ in events for span in spans_read(opening))
+        spans = (span for opening, _ in events if not is_period(opening) for span in spans_read(opening))
         self._edges = [edge for span in union(spans) for edge in span]
         self._heard: set[str] = set()
         self._pending: list[Reading] = []

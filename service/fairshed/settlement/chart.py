@@ -25,13 +25,10 @@ class LoadChart:
         for name, load, weight in ((key, *part) for key in curves for part in curves[key].parts):
             some = load.stretches
             weights = weight.floats()[load.row] * 1000 / 10.0**load.values.places
-            # Most stretches have the same few shapes, and those of one shape are added at once.
-            shapes = some.start, some.end, some.origin, some.interval, some.parts
-            order = np.lexsort(shapes)
-            order = order[weights[order] != 0]
-            differs = np.any([np.diff(column[order], prepend=-1) for column in shapes], axis=0)
-            for alike in np.split(order, np.flatnonzero(differs))[1:]:
-                start, end, origin, seconds, parts = (int(column[alike[0]]) for column in shapes)
+            for shape in some.by_shape():
+                if not (alike := shape[weights[shape] != 0]).size:
+                    continue
+                start, end, origin, seconds, parts = (int(column[alike[0]]) for column in some[2:7])
                 steps = np.arange(1 - (origin - end) * parts // seconds)
                 digits = load.values.digits[some.first[alike, None] + steps[:-1]].astype(np.float64)
                 wh = np.append(0, np.einsum("k,kn->n", weights[alike], digits).cumsum())

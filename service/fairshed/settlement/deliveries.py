@@ -8,14 +8,16 @@ import numpy as np
 
 from fairshed.messages import Open
 from fairshed.settlement.baselines import METHODS
-from fairshed.settlement.exact import Bools, Ints
+from fairshed.settlement.event import asks_for_more_load
+from fairshed.settlement.exact import Bools, Ints, with_room
 from fairshed.settlement.explanations import Notes
 from fairshed.settlement.findings import ADVICE, Finding
 from fairshed.settlement.metering.curves import Curve
 from fairshed.settlement.metering.loads import Gaps
 from fairshed.settlement.metering.pages import Page
 
-FLAGS = ("missing_data", "no_baseline", "no_adjustment", "estimated_data", *ADVICE)
+DATA_FLAGS = ("missing_data", "no_baseline", "no_adjustment", "estimated_data")
+FLAGS = (*DATA_FLAGS, *ADVICE, "below_minimum")
 
 
 class Deliveries(NamedTuple):
@@ -26,11 +28,13 @@ class Deliveries(NamedTuple):
     baseline_wh: Ints
     metered_wh: Ints
     gap_fill_wh: Ints  # the part of the last two for which the baseline stood in
+    delivered_wh: Ints  # their difference, in the direction that the program pays for
     has_baseline: Bools
     is_metered: Bools  # a given profile is not
     covered_seconds: Ints
+    due_seconds: Ints  # the time that data should cover
     flags: Bools  # a column for each of FLAGS
-    steps_wh: Ints  # a column for each of the program's steps
+    steps_wh: Ints  # a column for each of the program's steps: the delivery, or in load following the load
     max_w: Ints  # 0 where none is given
     max_delay_steps: Ints
     notes: Ints  # `Notes.members`
@@ -45,10 +49,6 @@ class Deliveries(NamedTuple):
     def rows_with_findings(self) -> list[int]:
         rows: list[int] = np.flatnonzero(self.findings).tolist()
         return rows
-
-    @property
-    def delivered_wh(self) -> Ints:
-        return np.subtract(self.baseline_wh, self.metered_wh)
 
     @property
     def shortfall_wh(self) -> Ints:
@@ -87,9 +87,11 @@ def measure(terms: Open, page: Page) -> Measured:
         baseline_wh=zero,
         metered_wh=zero,
         gap_fill_wh=zero,
+        delivered_wh=zero,
         has_baseline=zero > 0,
         is_metered=page.window.meter_counts > 0,
         covered_seconds=page.window.seconds - gap_seconds,
+        due_seconds=zero + page.window.seconds,
         flags=flags,
         steps_wh=np.zeros((rows, 0), np.int64),
         max_w=page.max_w,
@@ -113,13 +115,26 @@ def measure(terms: Open, page: Page) -> Measured:
     fill = found.curve.during(gaps) * exists
     baseline = found.curve * exists + metered * ~exists
     metered += metered.during(gaps) * exists * -1 + fill
-    fill_wh = fill.total_wh().rounded()
+    steps = terms.program.step_count(page.window.seconds) if terms.program.kind == "delivery" else 1
+    fill_wh = with_room(fill.by_step_wh(steps).rounded(), steps).sum(axis=1)
     notes.add(exists & missing_data, gap_fill_wh=fill_wh)
     measured = measured._replace(
-        baseline_wh=baseline.total_wh().rounded(),
-        metered_wh=metered.total_wh().rounded(),
-        gap_fill_wh=fill_wh,
-        has_baseline=exists,
-        covered_seconds=measured.covered_seconds * exists,
+        gap_fill_wh=fill_wh, has_baseline=exists, covered_seconds=measured.covered_seconds * exists
     )
-    return Measured(measured, gaps, {"baseline": baseline, "metered": metered})
+    return in_steps(terms, Measured(measured, gaps, {"baseline": baseline, "metered": metered}), steps)
+
+
+def in_steps(terms: Open, measured: Measured, steps: int) -> Measured:
+    """With the baseline and the metered energy each rounded to whole Wh in each of so many equal steps."""
+    baseline_wh, metered_wh = (
+        with_room(measured.curves[name].by_step_wh(steps).rounded(), 2 * steps)
+        for name in ("baseline", "metered")
+    )
+    steps_wh = metered_wh - baseline_wh if asks_for_more_load(terms) else baseline_wh - metered_wh
+    deliveries = measured.deliveries._replace(
+        baseline_wh=baseline_wh.sum(axis=1),
+        metered_wh=metered_wh.sum(axis=1),
+        delivered_wh=steps_wh.sum(axis=1),
+        steps_wh=steps_wh,
+    )
+    return measured._replace(deliveries=deliveries)

@@ -67,6 +67,9 @@ class Fractions:
     def __lt__(self, other: "Operand") -> Bools:
         return (self - other).numerator < 0
 
+    def as_column(self) -> "Fractions":
+        return Fractions(self.numerator[:, None], self.denominator[:, None])
+
     def over(self, divisor: "Operand") -> "Fractions":
         """The quotient, or 0 where the divisor is not positive."""
         divisor = Fractions.of(divisor)

@@ -1,7 +1,7 @@
 """What a statement shows beside the payouts. Both are stored as JSON, so later releases only add fields."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 from itertools import compress
 from typing import Literal
 
@@ -12,6 +12,8 @@ from pydantic_core import to_json
 from fairshed.messages import Open
 from fairshed.messages.fields import Figure
 from fairshed.settlement.exact import Bools, Ints
+
+ProRataBasis = Literal["shortfall", "energy", "delivery"]
 
 
 class _Stored(BaseModel):
@@ -54,6 +56,13 @@ class Explanation(_Stored):
     gap_fill_wh: int | None = None
     """The baseline's energy in those gaps, which is part of `metered_kwh`."""
 
+    steps_wh: tuple[int, ...] | None = None
+    """`delivery` in several steps: the delivery in each, before any floor."""
+    events_wh: tuple[int | None, ...] | None = None
+    """`capacity`: the delivery in each of `Overview.counted_events`, or null where it was not listed."""
+    performance_w: int | None = None
+    """`capacity`: the participant's mean power."""
+
     load_wh: int | None = None
     """Load following: the energy of the participant's profile."""
     delay_steps: int | None = None
@@ -79,6 +88,10 @@ class Notes:
             self.add(mask.sum(axis=1) > 0, **{name: names_as_json(days, mask)})
 
 
+def rows_as_json(table: Ints) -> Ints:
+    return np.array([to_json(row).decode() for row in table.tolist()], object)
+
+
 def names_as_json(names: Sequence[str], mask: Bools) -> Ints:
     """For each row, the list of the names of its true columns. Few rows differ."""
     packed = np.packbits(np.pad(mask, ((0, 0), (0, 1))), axis=1)
@@ -94,6 +107,16 @@ class Chart(_Stored):
     """From the event's start: 0, the end of the first step, and so on to the event's length."""
     series_wh: dict[str, tuple[int, ...]]
     """`baseline` and `metered`; for load following `target`, `unscheduled` and `scheduled`."""
+
+
+class CountedEvent(_Stored):
+    """An event as a capacity period counted it."""
+
+    event_id: str
+    revision: int
+    start: datetime
+    end: datetime
+    delivered_wh: int
 
 
 class Figures(_Stored):
@@ -113,6 +136,18 @@ class Figures(_Stored):
     """`tiered`: the multiplier had everyone delivered the pledge. It sets the revenue part."""
     delivered_multiplier: Figure | None = None
     """`tiered`: the multiplier that the delivery earned."""
+    credited_wh: int | None = None
+    """`delivery` and `capacity`: the sum of the deliveries that counted."""
+    is_linear: bool | None = None
+    """`delivery` and `capacity`: whether each was simply paid for what it was credited."""
+    step_credited_wh: tuple[int, ...] | None = None
+    """`delivery`: the sum in each step, before a floor for the portfolio."""
+    step_pay_minor: tuple[Figure, ...] | None = None
+    """`delivery`: what each step pays."""
+    performance_w: int | None = None
+    """`capacity`: the sum of the participants' mean powers."""
+    counted_events: tuple[CountedEvent, ...] | None = None
+    """`capacity`: by their starts. With none, the commitment is paid in full."""
     load_wh: int | None = None
     """Load following: the energy of all profiles."""
     target_wh: int | None = None
@@ -134,9 +169,10 @@ class Overview(Figures):
     """The sum of the top-ups, which is the part of them that the aggregator funds."""
     fee_minor: int = 0
     """The sum of the fees."""
-    pro_rata_basis: Literal["shortfall", "energy"]
+    pro_rata_basis: ProRataBasis
     """What the comparison splits the Shapley part in proportion to. The revenue part stays as it is."""
     data_coverage: Figure
     """The mean over participants."""
     flag_counts: dict[str, int]
-    chart: Chart
+    chart: Chart | None = None
+    """A capacity period has none."""

@@ -11,6 +11,7 @@ class HoldReason(StrEnum):
     ZERO_PLEDGES = "zero_pledges"
     NEGATIVE_LEEWAY = "negative_leeway"
     LOW_COVERAGE = "low_coverage"
+    EVENTS_UNSETTLED = "events_unsettled"
     NO_VALUE = "no_value"
     ENERGY_TOO_LARGE = "energy_too_large"
     AMOUNT_TOO_LARGE = "amount_too_large"

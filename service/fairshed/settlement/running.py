@@ -1,5 +1,7 @@
 """How an event is going, from the readings that have come so far."""
 
+from collections.abc import Iterator
+from fractions import Fraction
 from itertools import compress
 from operator import attrgetter
 
@@ -8,10 +10,13 @@ from pydantic import BaseModel, ConfigDict
 
 from fairshed.messages.fields import Figure
 from fairshed.settlement.checks import measure_checked
-from fairshed.settlement.deliveries import FLAGS
-from fairshed.settlement.event import Event, has_baselines, window_of
-from fairshed.settlement.figures import kwh_figure, share_figure, term_wh
+from fairshed.settlement.checks.coverage import mean_coverage
+from fairshed.settlement.deliveries import FLAGS, Deliveries
+from fairshed.settlement.event import Event, committed_wh_of, needs_pledges, window_of
+from fairshed.settlement.exact import Ints
+from fairshed.settlement.figures import kwh_figure, share_figure
 from fairshed.settlement.metering.runs import Fetch
+from fairshed.settlement.periods import deliveries_of, measure_period
 from fairshed.settlement.pipeline import metered
 
 _ENERGIES = ("pledged_kwh", "baseline_kwh", "metered_kwh", "delivered_kwh", "shortfall_kwh")
@@ -21,7 +26,7 @@ class _SoFar(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     pledged_kwh: Figure | None
-    """For the whole event. Load following has only `metered_kwh`."""
+    """For the whole event. Null without a pledge. Load following has only `metered_kwh`."""
     baseline_kwh: Figure | None
     """Over the time that has data, like `metered_kwh`."""
     metered_kwh: Figure | None
@@ -55,49 +60,65 @@ def running_totals(event: Event, fetch: Fetch, now: int) -> RunningTotals:
     terms, (start, end) = event.opening, window_of(event.opening)
     seconds, elapsed = end - start, min(max(now, start), end) - start
 
-    def figures(row: list[int], count: int, is_metered: bool) -> dict[str, Figure | None]:
-        covered, covered_so_far, *energies_wh = row
-        has = _ENERGIES if has_baselines(terms) else ["metered_kwh"] * is_metered
+    def figures(energies_wh: list[int], is_metered: bool) -> dict[str, Figure | None]:
+        has = _ENERGIES if terms.program.kind != "load_following" else ["metered_kwh"] * is_metered
+        if not energies_wh[0] and not needs_pledges(terms):
+            has = [name for name in has if name not in ("pledged_kwh", "shortfall_kwh")]
         return {
-            "data_coverage": share_figure(covered, seconds * count),
-            "elapsed_coverage": share_figure(covered_so_far, elapsed * count) if elapsed else None,
-            **{
-                name: kwh_figure(wh) if name in has else None
-                for name, wh in zip(_ENERGIES, energies_wh, strict=True)
-            },
+            name: kwh_figure(wh) if name in has else None
+            for name, wh in zip(_ENERGIES, energies_wh, strict=True)
         }
 
-    deltas, sums, any_is_metered = [], np.zeros(2 + len(_ENERGIES), object), False
+    deltas, sums, any_is_metered = [], np.zeros(len(_ENERGIES), object), False
+    coverage_sum = elapsed_sum = Fraction(0)
+    for some, covered_so_far, due_so_far in _so_far(event, fetch, elapsed):
+        measured_wh = some.baseline_wh - some.gap_fill_wh, some.metered_wh - some.gap_fill_wh
+        rows = np.column_stack([some.pledged_wh, *measured_wh, some.delivered_wh, some.shortfall_wh])
+        times = np.column_stack([some.covered_seconds, some.due_seconds, covered_so_far, due_so_far])
+        deltas += [
+            RunningDelta(
+                participant_id=name,
+                flags=tuple(compress(FLAGS, flags)),
+                data_coverage=share_figure(*its_times[:2]),
+                elapsed_coverage=share_figure(*its_times[2:]) if elapsed else None,
+                **figures(row, is_metered),
+            )
+            for name, flags, row, its_times, is_metered in zip(
+                some.participant_ids,
+                *(column.tolist() for column in (some.flags, rows, times, some.is_metered)),
+                strict=True,
+            )
+        ]
+        sums += rows.sum(axis=0, dtype=object)
+        any_is_metered |= bool(some.is_metered.any())
+        coverage_sum += len(rows) * mean_coverage(some.covered_seconds, some.due_seconds)
+        elapsed_sum += len(rows) * mean_coverage(covered_so_far, due_so_far) if elapsed else 0
+
+    def mean(shares: Fraction) -> Figure:
+        return share_figure(shares.numerator, shares.denominator * len(deltas))
+
+    return RunningTotals(
+        committed_kwh=kwh_figure(round(committed_wh_of(terms))) or None,
+        elapsed_share=share_figure(elapsed, seconds),
+        participants=sorted(deltas, key=attrgetter("participant_id")),
+        data_coverage=mean(coverage_sum),
+        elapsed_coverage=mean(elapsed_sum) if elapsed else None,
+        **figures(sums.tolist(), any_is_metered),
+    )
+
+
+def _so_far(event: Event, fetch: Fetch, elapsed: int) -> Iterator[tuple[Deliveries, Ints, Ints]]:
+    """Some participants at a time, with the seconds that have data so far, and those that should."""
+    terms = event.opening
+    if terms.program.kind == "capacity":
+        period = measure_period(event, terms.program, so_far=True)
+        if period.participant_ids:
+            some = deliveries_of(period, list(period.events))
+            yield some, some.covered_seconds, some.due_seconds
+        return
     header, pages = metered(event, fetch)
     for page in pages:
         some, gaps, _ = measure_checked(terms, page, header.actions)
         missing = gaps.seconds(len(some.flags), before=elapsed)
         some.flags[:, FLAGS.index("missing_data")] = missing > 0
-        coverages = some.covered_seconds, (elapsed - missing) * (some.covered_seconds > 0)
-        measured_wh = some.baseline_wh - some.gap_fill_wh, some.metered_wh - some.gap_fill_wh
-        rows = np.column_stack(
-            [*coverages, some.pledged_wh, *measured_wh, some.delivered_wh, some.shortfall_wh]
-        )
-        deltas += [
-            RunningDelta(
-                participant_id=name, flags=tuple(compress(FLAGS, flags)), **figures(row, 1, is_metered)
-            )
-            for name, flags, row, is_metered in zip(
-                some.participant_ids,
-                some.flags.tolist(),
-                rows.tolist(),
-                some.is_metered.tolist(),
-                strict=True,
-            )
-        ]
-        sums, any_is_metered = (
-            sums + rows.sum(axis=0, dtype=object),
-            any_is_metered or bool(some.is_metered.any()),
-        )
-    committed_kwh = getattr(terms.program, "committed_kwh", None)
-    return RunningTotals(
-        committed_kwh=committed_kwh and kwh_figure(term_wh(committed_kwh)),
-        elapsed_share=share_figure(elapsed, seconds),
-        participants=sorted(deltas, key=attrgetter("participant_id")),
-        **figures(sums.tolist(), len(deltas), any_is_metered),
-    )
+        yield some, (elapsed - missing) * (some.covered_seconds > 0), np.full(len(missing), elapsed)

@@ -45,7 +45,7 @@ def render(statement: Statement) -> bytes:
         overview=overview,
         running=running,
         packed=packed,
-        load=overview and load_plot(terms, overview.chart),
+        load=overview and overview.chart and load_plot(terms, overview.chart),
         payouts=payout_plot(packed.amounts, digits) if compares else None,
         departure=_departure(packed.amounts) if compares and overview else None,
         facts=_facts(statement, overview, digits),

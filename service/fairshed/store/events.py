@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from sqlalchemy import Connection, insert, select, update
 
 from fairshed.messages import Open
-from fairshed.settlement import needed_span, window_of
+from fairshed.settlement import is_period, needed_span, window_of
 from fairshed.store.database import lock
 from fairshed.store.tables import events, openings
 
@@ -67,4 +67,10 @@ def amend(connection: Connection, terms: Open) -> None:
 def _columns_of(terms: Open, reads_from: int) -> dict[str, int | str]:
     starts_at, ends_at = window_of(terms)
     text = terms.model_dump_json(exclude={"participants"})
-    return {"starts_at": starts_at, "ends_at": ends_at, "reads_from": reads_from, "terms": text}
+    return {
+        "starts_at": starts_at,
+        "ends_at": ends_at,
+        "reads_from": reads_from,
+        "terms": text,
+        "is_period": is_period(terms),
+    }

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, case, func, select
 from sqlalchemy.sql.elements import KeyedColumnElement
 
 from fairshed.messages import Open, Participant
-from fairshed.settlement import OtherEvent, needed_span
+from fairshed.settlement import OtherEvent, is_period, needed_span
 from fairshed.store.probes import by_index, each
 from fairshed.store.tables import events, meters, participants
 
@@ -16,13 +16,15 @@ _ROWS_PER_PROBE = 8  # looking up one id costs about as much as reading this man
 
 def others(connection: Connection, terms: Open, members: Sequence[Participant]) -> list[OtherEvent]:
     """The uncancelled events that may overlap this one, or whose days may be missing from its baselines."""
+    if is_period(terms):
+        return []
     start, end = needed_span(terms)
     roster = func.coalesce(events.c.roster_digest, events.c.event_id)
     # A portfolio's events mostly list the same homes, and one of them stands for all.
     stand_in = func.min(events.c.event_id).over(partition_by=(events.c.roster_digest.is_(None), roster))
     nearby = connection.execute(
         select(events.c.starts_at, events.c.ends_at, stand_in)
-        .where(events.c.event_id != terms.event_id, ~events.c.cancelled)
+        .where(events.c.event_id != terms.event_id, ~events.c.cancelled, ~events.c.is_period)
         # An event takes its whole day, also where its hours lie outside the span.
         .where(events.c.starts_at < end + 2 * _DAY_SECONDS, events.c.ends_at > start - 2 * _DAY_SECONDS)
     ).all()

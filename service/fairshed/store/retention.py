@@ -25,7 +25,7 @@ def kept_from(connection: Connection) -> int | None:
 
 def move_on(connection: Connection, wanted: int) -> int:
     """Gives up readings before `wanted`, but none that an unsettled event needs. Returns the time reached."""
-    unsettled = events.c.state.in_(["open", "closing", "held"])
+    unsettled = events.c.state.in_(["open", "closing", "held"]) & ~events.c.is_period
     # One whose readings have expired already can never settle, and would stop all deletion for good.
     can_settle = events.c.reads_from >= (kept_from(connection) or 0)
     needed_from = connection.scalar(select(func.min(events.c.reads_from)).where(unsettled, can_settle))

@@ -15,6 +15,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
     true,
 )
 
@@ -108,6 +109,7 @@ events = Table(
     Column("opened_before_checks", Boolean, nullable=False, server_default=true()),
     Column("amendment_count", Integer, nullable=False, server_default="0"),
     Column("roster_digest", Text),  # the same for the same participants and meters; null if unknown
+    Column("is_period", Boolean, nullable=False, server_default=false()),  # see `settlement.is_period`
     Index("events_by_state", "state"),
     Index("events_by_start", "starts_at"),
 )

@@ -11,7 +11,7 @@ from fairshed.lifecycle.machine import request_of
 from fairshed.lifecycle.review import reviewed
 from fairshed.messages import Cancel, Close, Open, Resettle, Settlement
 from fairshed.settlement import Held, Outcome, Request, Standing
-from fairshed.store import events, leases, losses, offsets, outcomes, readings, requests, retention
+from fairshed.store import events, leases, losses, offsets, outcomes, periods, readings, requests, retention
 from fairshed.store.database import Database, Superseded
 from fairshed.store.events import StoredEvent
 from fairshed.store.leases import Lease
@@ -84,7 +84,7 @@ def preview(database: Database, event_id: str) -> Outcome | None:
         event = events.find(connection, event_id)
         if event is None or event.cancelled:
             return None
-        inputs = requests.event_for(connection, event.terms)
+        inputs = periods.with_listed_events(connection, requests.event_for(connection, event.terms))
         try:
             standing = _sound_standing(connection, inputs.opening, time.time())
         except _ServiceHold as held:
@@ -133,7 +133,9 @@ def _prepare(connection: Connection, event: StoredEvent, request: StoredRequest)
     may_wait = isinstance(message, Close) and not request.grace_is_over
     if may_wait and not settlement.window_is_complete(inputs, fetch):
         return None
-    pages = list(settlement.freeze(inputs, fetch))
+    if periods.awaits_answers(connection, inputs.opening, request.sent_at, time.time()):
+        return None
+    pages = list(settlement.freeze(periods.with_listed_events(connection, inputs), fetch))
     return _Frozen(message, inputs.opening, len(inputs.participants), pages, standing, may_wait)
 
 
@@ -145,7 +147,11 @@ def _sound_standing(connection: Connection, terms: Open, sent_at: float) -> Stan
         detail = f"{loss}, where it may have been paid; if it was not, see `fairshed losses --release`"
         raise _ServiceHold("output_lost", detail)
     kept_from = retention.kept_from(connection)
-    if kept_from is not None and settlement.needed_span(terms)[0] < kept_from:
+    if (
+        kept_from is not None
+        and not settlement.is_period(terms)
+        and settlement.needed_span(terms)[0] < kept_from
+    ):
         raise _ServiceHold("readings_expired", "retention has removed readings that it may need")
     try:
         return outcomes.standing(connection, outcomes.history(connection, terms.event_id))

@@ -2,7 +2,7 @@
 
 from fairshed.messages import Open
 from fairshed.settlement.deliveries import Deliveries
-from fairshed.settlement.event import has_baselines
+from fairshed.settlement.event import needs_pledges
 from fairshed.settlement.holds import CannotSettle, HoldReason
 from fairshed.settlement.snapshots import Header
 
@@ -16,5 +16,5 @@ def check_count(header: Header) -> None:
 
 
 def check_pledges(terms: Open, deliveries: Deliveries) -> None:
-    if has_baselines(terms) and not deliveries.pledged_wh.any():
+    if needs_pledges(terms) and not deliveries.pledged_wh.any():
         raise CannotSettle(HoldReason.ZERO_PLEDGES, "the pledges sum to 0")

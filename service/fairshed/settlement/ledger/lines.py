@@ -6,6 +6,7 @@ They are written a column at a time, since a `Payout` for each would take longer
 import hashlib
 from collections.abc import Iterator, Sequence
 from datetime import UTC
+from functools import cache
 from itertools import repeat
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from fairshed.messages import Open, Payout
 from fairshed.messages.refusal import printable
 from fairshed.settlement.deliveries import FLAGS, Deliveries
-from fairshed.settlement.event import has_baselines, seconds_of
+from fairshed.settlement.event import needs_pledges
 from fairshed.settlement.exact import Bools, Ints
 from fairshed.settlement.explanations import names_as_json
 from fairshed.settlement.figures import share_figure
@@ -47,11 +48,12 @@ class Standing(NamedTuple):
 
 def payments(split: Split, standing: Standing) -> Iterator[Line]:
     terms = split.header.terms
-    seconds, measured = seconds_of(terms), has_baselines(terms)
+    measured, coverage = terms.program.kind != "load_following", cache(_share)
     for first in range(0, len(split.revenue_minor), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         some = Deliveries._make(column[rows] for column in split.deliveries)
-        coverages = {part: float(share_figure(part, seconds)) for part in set(some.covered_seconds.tolist())}
+        has_pledge = needs_pledges(terms) | (some.pledged_wh > 0)
+        credited_wh = some.delivered_wh if split.credited_wh is None else split.credited_wh[rows]
         notes = zip(
             split.pro_rata_minor[rows].tolist(), map(_with_findings, some.notes, some.findings), strict=True
         )
@@ -67,12 +69,13 @@ def payments(split: Split, standing: Standing) -> Iterator[Line]:
             fee_minor=split.shared.fee_minor[rows].tolist(),
             shapley_value=_figures(split.shapley_value[rows]),
             std_error=_figures(split.std_error[rows]),
-            pledged_kwh=_kwh(some.pledged_wh, measured),
+            pledged_kwh=_kwh(some.pledged_wh, has_pledge),
             baseline_kwh=_kwh(some.baseline_wh, measured),
             metered_kwh=_kwh(some.metered_wh, some.is_metered),
             delivered_kwh=_kwh(some.delivered_wh, measured),
-            shortfall_kwh=_kwh(some.shortfall_wh, measured),
-            data_coverage=list(map(coverages.get, some.covered_seconds.tolist())),
+            shortfall_kwh=_kwh(some.shortfall_wh, has_pledge),
+            credited_kwh=_kwh(credited_wh, split.credited_wh is not None),
+            data_coverage=list(map(coverage, some.covered_seconds.tolist(), some.due_seconds.tolist())),
             flags=list(map(msgspec.Raw, names_as_json(FLAGS, some.flags))),
         )
 
@@ -127,6 +130,10 @@ def _with_findings(members: str, findings: tuple[Finding, ...]) -> str:
         return members
     words = {one.check: printable(one.words) for one in findings}
     return f'{members},"findings":{msgspec.json.encode(words).decode()}'
+
+
+def _share(part: int, whole: int) -> float:
+    return float(share_figure(part, whole))
 
 
 def _figures(numbers: NDArray[np.float64]) -> list[float]:

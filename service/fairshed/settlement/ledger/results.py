@@ -36,6 +36,7 @@ class Split:
     pro_rata_minor: Ints
     shapley_value: NDArray[np.float64]  # in currency units, like its standard error
     std_error: NDArray[np.float64]
+    credited_wh: Ints | None  # where the program credits energy
     overview: Overview
     method: str
     samples: int

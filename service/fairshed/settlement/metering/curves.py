@@ -36,3 +36,10 @@ class Curve:
 
     def total_wh(self) -> Fractions:
         return reduce(add, (load.total_wh * weight for load, weight in self.parts))
+
+    def by_step_wh(self, steps: int) -> Fractions:
+        """A column for each of so many equal steps."""
+        if steps == 1:
+            return self.total_wh().as_column()
+        parts = [part for part in self.parts if part[0].row.size] or self.parts[:1]
+        return reduce(add, (load.by_step_wh(steps) * weight.as_column() for load, weight in parts))

@@ -172,12 +172,26 @@ class Load:
         return self._by_day_wh[days]
 
     def by_step_wh(self, steps: int) -> Fractions:
-        # In units of 1 / steps of a second, every edge is a whole number.
-        start, end, origin, interval = (column * steps for column in self.stretches[2:6])
-        finer = self.stretches._replace(start=start, end=end, origin=origin, interval=interval)
-        edges = np.arange(steps + 1) * self.seconds
-        index, step = overlaps(start, end, edges[:-1], edges[1:])
-        return self._energy_wh(finer.cut(index, edges[step], edges[step + 1]), self.row[index], step, steps)
+        some, cuts = self.stretches, []
+        for alike in some.by_shape():
+            # In units of 1 / steps of a second, every edge is a whole number.
+            start, end, origin, interval = (int(column[alike[0]]) * steps for column in some[2:6])
+            touched = slice(start // self.seconds, -(-end // self.seconds))
+            edges = (np.arange(touched.start, touched.stop + 1) * self.seconds).clip(start, end)
+            whole, part = np.divmod((edges - origin) * some.parts[alike[0]], interval)
+            unit = int(np.gcd.reduce(part, initial=interval))
+            cuts.append((alike, touched, whole, part // unit, interval // unit))
+        common = lcm(*(cut[-1] for cut in cuts))
+        digits = with_room(self.values.digits, 2 * common * (len(self.values.digits) + 1))
+        energy = np.zeros((len(self.meter_counts), steps), digits.dtype)
+        for alike, touched, whole, part, parts in cuts:
+            rows, firsts = np.unique(self.row[alike], return_index=True)
+            places = some.first[alike, None] + np.arange(whole[-1] + 1)
+            values = np.add.reduceat(digits.take(places, mode="clip"), firsts)
+            # An interval that an edge falls into counts in proportion.
+            so_far = (values.cumsum(axis=1) - values)[:, whole] * parts + values[:, whole] * part
+            energy[rows, touched] += np.diff(so_far) * (common // parts)
+        return Fractions(energy, with_room(common)) * Fraction(1000, 10**self.values.places)
 
     def _energy_wh(self, some: Stretches, row: Ints, column: Ints, columns: int) -> Fractions:
         low, low_part = np.divmod((some.start - some.origin) * some.parts, some.interval)

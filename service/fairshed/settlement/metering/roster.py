@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairshed.settlement.event import Event, has_baselines, meters_read, seconds_of
+from fairshed.settlement.event import Event, asks_for_more_load, has_baselines, meters_read, seconds_of
 from fairshed.settlement.exact import Ints, with_room
 from fairshed.settlement.figures import term_wh
 from fairshed.settlement.metering.loads import Load
@@ -29,6 +29,7 @@ class Roster(NamedTuple):
     max_w: Ints  # 0 where none is given
     max_delay_steps: Ints
     given: Load
+    asked_sign: int = 0  # of the load that a `delivery` program asks for: 1 for more, and -1 for less
 
 
 def roster_pages(event: Event, hours_read: int) -> Iterator[Roster]:
@@ -52,6 +53,7 @@ def roster_pages(event: Event, hours_read: int) -> Iterator[Roster]:
     order = np.argsort(np.array([meter_order(its[0]) if its else 0 for its in meters]), kind="stable")
     steps = len(getattr(terms.program, "target_kwh", ()))
     page_meters = min(PAGE_METERS, _PAGE_METER_HOURS // max(1, hours_read, steps // 4))
+    asked_sign = 1 if asks_for_more_load(terms) else -1 if terms.program.kind == "delivery" else 0
     page = (np.cumsum(meter_counts[order].clip(1)) - 1) // page_meters
     for some in np.split(order, np.flatnonzero(np.diff(page, prepend=-1)))[1:]:
         meter_ids, load = list(chain.from_iterable(meters[some])), _in_steps(given[some], seconds_of(terms))
@@ -63,6 +65,7 @@ def roster_pages(event: Event, hours_read: int) -> Iterator[Roster]:
             max_w[some],
             delays[some],
             load,
+            asked_sign,
         )
 
 

@@ -39,6 +39,16 @@ class Stretches(NamedTuple):
         some = self.take(index)
         return some._replace(start=np.maximum(some.start, start), end=np.minimum(some.end, end))
 
+    def by_shape(self) -> list[Ints]:
+        """The places of those that are alike in their times, by meter. Most have the same few shapes."""
+        shapes = self.start, self.end, self.origin, self.interval, self.parts
+        varying = [column for column in shapes if (column != column[:1]).any()] or shapes[:1]
+        order = np.lexsort([self.meter, *varying])
+        differs = np.any(
+            [np.diff(column[order], prepend=column[order[:1]] - 1) for column in varying], axis=0
+        )
+        return np.split(order, np.flatnonzero(differs))[1:]
+
     def shifted(self, seconds: Ints) -> Self:
         return self._replace(start=self.start + seconds, end=self.end + seconds, origin=self.origin + seconds)
 

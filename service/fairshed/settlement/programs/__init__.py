@@ -5,11 +5,12 @@ from typing import Any
 
 from fairshed.messages import Open
 from fairshed.settlement.deliveries import Deliveries
-from fairshed.settlement.programs import load_following, reserve, tiered
+from fairshed.settlement.programs import delivery, load_following, reserve, tiered
 from fairshed.settlement.programs.valuation import Valuation
 
 PROGRAMS: dict[str, Callable[[Any, Open, Deliveries], Valuation]] = {
     "reserve": reserve.value,
     "tiered": tiered.value,
     "load_following": load_following.value,
+    "delivery": delivery.value,
 }

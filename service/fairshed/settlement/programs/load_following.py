@@ -10,7 +10,7 @@ from fairshed.settlement.exact import total
 from fairshed.settlement.explanations import Figures, Notes
 from fairshed.settlement.figures import figure, term_wh
 from fairshed.settlement.holds import CannotSettle, HoldReason
-from fairshed.settlement.programs.valuation import Valuation, in_minor
+from fairshed.settlement.programs.valuation import Stake, Valuation, in_minor
 from fairshed.shapley import LoadFollowingGame
 
 
@@ -29,8 +29,7 @@ def value(program: LoadFollowingProgram, terms: Open, deliveries: Deliveries) ->
     notes.add(load_wh=load_wh, delay_steps=schedule.delays, max_delay_steps=deliveries.max_delay_steps)
     series = {"target": target_wh, "unscheduled": profiles_wh.sum(axis=0).tolist(), "scheduled": scheduled_wh}
     return Valuation(
-        game=game,
-        minor_per_value=revenue_minor * len(target_wh) / gain,
+        stakes=[Stake(game, revenue_minor * len(target_wh) / gain)],
         revenue_minor=Fraction(0),
         shapley_minor=revenue_minor,
         figures=Figures(

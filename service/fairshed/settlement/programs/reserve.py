@@ -5,7 +5,7 @@ from fairshed.settlement.deliveries import Deliveries
 from fairshed.settlement.exact import total
 from fairshed.settlement.figures import kwh_figure, term_wh
 from fairshed.settlement.holds import CannotSettle, HoldReason
-from fairshed.settlement.programs.valuation import Valuation, in_minor, portfolio
+from fairshed.settlement.programs.valuation import Stake, Valuation, in_minor, portfolio
 from fairshed.shapley import ReserveGame
 
 
@@ -18,12 +18,12 @@ def value(program: ReserveProgram, terms: Open, deliveries: Deliveries) -> Valua
         raise CannotSettle(HoldReason.NEGATIVE_LEEWAY, detail)
     penalised_wh = max(0, total(deliveries.shortfall_wh) - leeway_wh)
     minor_per_wh = in_minor(program.penalty_per_kwh, terms) / 1000
-    figures = portfolio(deliveries, program.committed_kwh)
     return Valuation(
-        game=ReserveGame(deliveries.shortfall_wh, leeway_wh),
-        minor_per_value=minor_per_wh,
+        stakes=[Stake(ReserveGame(deliveries.shortfall_wh, leeway_wh), minor_per_wh)],
         revenue_minor=in_minor(program.revenue, terms),
         shapley_minor=-penalised_wh * minor_per_wh,
-        figures=figures.model_copy(update={"leeway_wh": leeway_wh, "penalised_wh": penalised_wh}),
+        figures=portfolio(
+            deliveries, committed_wh=committed_wh, leeway_wh=leeway_wh, penalised_wh=penalised_wh
+        ),
         pro_rata_weights=deliveries.shortfall_wh,
     )

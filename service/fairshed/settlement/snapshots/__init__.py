@@ -11,13 +11,13 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from zstandard import ZstdError
+from zstandard import ZstdError, decompress
 
 from fairshed.messages import Open, TermsWarning
 from fairshed.messages.canonical import terms_json
 from fairshed.settlement.findings import Actions, Rules
 from fairshed.settlement.metering.pages import Page
-from fairshed.settlement.snapshots import format_1, format_2
+from fairshed.settlement.snapshots import format_1, format_2, period
 
 
 class UnreadablePages(ValueError):
@@ -36,11 +36,11 @@ class Header(NamedTuple):
         return Actions(self.terms.checks, self.rules)
 
 
-def write(header: Header, pages: Iterable[Page]) -> Iterator[bytes]:
+def write(header: Header, pages: Iterable[Page] | period.Period) -> Iterator[bytes]:
     envelope = {"format": 2, **header._asdict(), "warnings": [one.model_dump() for one in header.warnings]}
     del envelope["terms"]
     yield zlib.compress(f"{json.dumps(envelope)}\n{terms_json(header.terms)}\n".encode())
-    yield from map(format_2.encode, pages)
+    yield from period.encode(pages) if isinstance(pages, period.Period) else map(format_2.encode, pages)
 
 
 class Snapshot:
@@ -61,13 +61,27 @@ class Snapshot:
         warnings = tuple(map(TermsWarning.model_validate, envelope.get("warnings", ())))
         self.header = Header(opening, envelope["roster_size"], envelope["participant_count"], rules, warnings)
         self._hash = hashlib.sha256(terms + envelope.get("rules", "").encode())
-        self.pages = self._read()
+        self.pages: Iterator[Page] = self._read()
 
     def digest(self) -> str:
         """Of the terms, the rules and all the pages, however they are compressed."""
         for _ in self.pages:
             pass
         return f"sha256:{self._hash.hexdigest()}"
+
+    def read_period(self) -> period.Period:
+        """In place of `pages`, for a capacity period."""
+        self.pages = iter(())
+        try:
+            contents = list(map(decompress, self._stored))
+        except ZstdError as error:
+            raise UnreadablePages(f"a page of the frozen inputs is damaged: {error}") from None
+        for content in contents:
+            self._hash.update(content)
+        found = period.decode(contents[0], contents[1:]) if contents else None
+        if found is None or len(contents) != 1 + found.event_count:
+            raise UnreadablePages("the frozen inputs lack a page of the period")
+        return found
 
     def _read(self) -> Iterator[Page]:
         ids: list[str] = []

@@ -24,12 +24,15 @@ def encode(page: Page) -> bytes:
         [
             one.seconds,
             one.values.places,
-            *map(_packed, (one.values.digits, one.meter_counts, *one.stretches[:-1])),
+            *map(packed, (one.values.digits, one.meter_counts, *one.stretches[:-1])),
         ]
         for one in page[12:]
     ]
-    content = msgspec.msgpack.encode([*page[:5], list(map(_packed, page[5:12])), loads])
-    return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(content)
+    return compressed([*page[:5], list(map(packed, page[5:12])), loads])
+
+
+def compressed(fields: list[object]) -> bytes:
+    return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(msgspec.msgpack.encode(fields))
 
 
 def decode(stored: bytes) -> tuple[bytes, Page]:
@@ -43,7 +46,7 @@ def decode(stored: bytes) -> tuple[bytes, Page]:
             DayRule(*rule),
             days,
             list(map(Finding._make, found)),
-            *map(_array, arrays),
+            *map(unpacked, arrays),
             *map(_load, loads),
         ]
     )
@@ -51,7 +54,7 @@ def decode(stored: bytes) -> tuple[bytes, Page]:
 
 def _load(fields: list[Any]) -> Load:
     seconds, places, *arrays = fields
-    digits, (meter_counts, *columns) = _array(arrays[0], widen=False), map(_array, arrays[1:])
+    digits, (meter_counts, *columns) = unpacked(arrays[0], widen=False), map(unpacked, arrays[1:])
     stretches = Stretches._make([*columns, None])
     length = stretches.length
     return Load(
@@ -59,15 +62,15 @@ def _load(fields: list[Any]) -> Load:
     )
 
 
-def _packed(array: Ints) -> _Packed:
+def packed(array: Ints) -> _Packed:
     kind = (
         array.dtype if array.dtype == np.bool_ else np.min_scalar_type(-largest(array) - 1).newbyteorder("<")
     )
     return kind.str, array.shape, list(map(str, array)) if kind.hasobject else array.astype(kind).tobytes()
 
 
-def _array(packed: _Packed, widen: bool = True) -> Ints:
-    kind, shape, content = packed
+def unpacked(stored: _Packed, widen: bool = True) -> Ints:
+    kind, shape, content = stored
     if isinstance(content, list):
         return np.array(list(map(int, content)), object)
     array = np.frombuffer(content, kind).reshape(shape)

@@ -27,6 +27,7 @@ const FLAGS = {
     "There was too little earlier data for a baseline, so the delivery counts as zero.",
   ],
   no_adjustment: ["No adjustment", "A gap in the hours before the event left the baseline unadjusted."],
+  below_minimum: ["Below minimum", "The credit is below the program’s minimum, so it counts as zero."],
   estimated_data: ["Estimated data", "Some of the readings were estimates, not actual meter reads."],
   implausible_data: ["Implausible data", "A reading is far beyond what this meter can be expected to show."],
   outsized_delta: ["Outsized delivery", "The delivery is far beyond the pledge."],

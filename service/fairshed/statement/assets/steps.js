@@ -3,8 +3,10 @@
 
 const step = (title, ...children) => element("li", {}, element("h3", {}, title), children);
 const portfolio = facts.portfolio;
+const credits = ["delivery", "capacity"].includes(facts.program);
 
 function baselineStep(one) {
+  if (facts.program === "capacity") return null;
   if (one.flags.includes("no_baseline"))
     return step("Baseline", paragraph(whyNoBaseline(one)), passedOver(one));
   if (one.unadjusted_baseline_wh === undefined) return null;
@@ -59,6 +61,7 @@ function passedOver(one) {
 }
 
 function adjustmentStep(one) {
+  if (facts.program === "capacity") return null;
   if (one.flags.includes("no_adjustment")) {
     return step(
       "Adjustment",
@@ -81,6 +84,10 @@ function adjustmentStep(one) {
 function deliveryStep(one) {
   if (one.delivered_wh === undefined) return null;
   const soFar = facts.revision ? "" : " so far";
+  if (credits) {
+    const seen = `Against a baseline${soFar} of ${energy(one.baseline_wh)}, ${energy(one.metered_wh)} were metered. The delivery is `;
+    return step("Delivery", paragraph(seen, strong(energy(one.delivered_wh)), "."));
+  }
   const measured = one.flags.includes("no_baseline")
     ? ["Without a baseline, the delivery counts as "]
     : [
@@ -132,6 +139,10 @@ function revenueStep(one) {
   if (facts.program === "load_following") return null;
   if (portfolio?.revenue === "0")
     return step("Revenue share", paragraph("There is no revenue to split by pledge."));
+  if (credits) {
+    const how = "What delivering nothing would have paid is split by pledge, or equally if nobody pledged: ";
+    return step("Revenue share", paragraph(how, strong(money(one.revenue)), "."));
+  }
   const pot = facts.program === "reserve" ? "revenue" : "that the pledges would have earned";
   const how = portfolio
     ? `Its pledge is ${share(one.pledged_wh, portfolio.pledged_wh)} of all pledges, so it gets that share of the ${money(portfolio.revenue)} ${pot}: `
@@ -146,6 +157,8 @@ function shapleyStep(one) {
   const [joining, effect] = {
     reserve: ["the participants’ shortfalls", "the penalty"],
     tiered: ["the participants’ shortfalls", "what the portfolio earns"],
+    delivery: ["the participants’ deliveries", "what the portfolio earns"],
+    capacity: ["the participants’ deliveries", "what the portfolio earns"],
     load_following: ["the loads", "how well the target is met"],
   }[facts.program];
   const rule = `Picture ${joining} being counted one by one, in every possible order. The Shapley share is the average difference that this one makes to ${effect}`;
@@ -166,12 +179,12 @@ function shapleyStep(one) {
 }
 
 function given(one) {
-  if (!one.shortfall_wh) return "Here";
+  if (credits || !one.shortfall_wh) return "Here";
   return `For ${energy(magnitude(one.shortfall_wh))} ${one.shortfall_wh > 0 ? "short of" : "beyond"} the pledge,`;
 }
 
 function atStake() {
-  if (!portfolio || facts.program === "load_following") return "";
+  if (!portfolio || credits || facts.program === "load_following") return "";
   const total = BigInt(portfolio.shapley);
   if (facts.program === "tiered") {
     const change = total

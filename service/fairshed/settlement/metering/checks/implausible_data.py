@@ -62,6 +62,11 @@ class Peaks:
         explained_w = _PLEDGE_FACTOR * pledged_w[self._row, None]
         self._trips = (peak_w > limit_w) | is_in_wh
         self._is_gross = has_max | ((is_far_off | is_in_wh) & (peak_w > explained_w))
+        # Where pledges are optional, a day in Wh is told from a response by being far off outside it too.
+        if roster.asked_sign:
+            is_calm = _peak_beside_response_w(roster, reads[0]) <= _FLAG_FACTOR * self._usual_w
+            responds = is_calm & (roster.pledged_wh[self._row] == 0) & ~has_max[:, 0]
+            self._is_gross[responds, 0] = (is_far_off & (peak_w > limit_w))[responds, 0]
         self._actions = actions.of(CHECK, "gap"), actions.of(CHECK)
         self._gaps = self._trips & (np.where(self._is_gross, *self._actions) == "gap")
         # A day that is that far off is wrong in its quieter intervals too.
@@ -99,6 +104,18 @@ class Peaks:
         if self._max_w[meter]:
             return f"{seen}, and max_kw is {in_thousands(self._max_w[meter])}"
         return f"{seen}, and its usual peak is {in_thousands(self._usual_w[meter])} kW"
+
+
+def _peak_beside_response_w(roster: Roster, readings: Readings) -> Ints:
+    """Each meter's highest power before the window, or within it against the direction that is asked for."""
+    peak_w = np.zeros(len(roster.meter_ids), np.int64)
+    for load in (readings.window, readings.before, readings.hour_before):
+        some, digits = load.stretches, times(load.values.digits, -roster.asked_sign)
+        highest = np.maximum.reduceat(
+            digits.clip(min=0) if load is readings.window else abs(digits), some.first
+        )
+        np.maximum.at(peak_w, some.meter, _power_w(highest, load, some.interval))
+    return peak_w
 
 
 def _consulted(readings: Readings) -> list[tuple[int, Load]]:

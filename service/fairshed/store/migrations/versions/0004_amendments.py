@@ -1,4 +1,4 @@
-"""Amendments, and a mark on the events that were opened before there were checks."""
+"""Amendments, and marks on capacity periods and on the events that were opened before there were checks."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -14,6 +14,7 @@ def upgrade() -> None:
         sa.Column("opened_before_checks", sa.Boolean(), nullable=False, server_default=sa.true()),
         sa.Column("amendment_count", sa.Integer(), nullable=False, server_default="0"),
         sa.Column("roster_digest", sa.Text()),
+        sa.Column("is_period", sa.Boolean(), nullable=False, server_default=sa.false()),
     ):
         op.add_column("events", column)
     op.add_column("requests", sa.Column("partition", sa.Integer()))
