@@ -2,7 +2,7 @@
 
     python benchmarks/close_to_payout.py release singles million
 
-release   the working tree beside the release, and beside a bare producer of the same payouts
+release   the working tree beside the release, a bare producer of the same payouts, and itself without checks
 singles   a history of single readings beside one of daily runs
 million   a portfolio beside one a tenth of its size, and an event of 100 of its homes
 """
@@ -51,15 +51,20 @@ def catch_up(worker, topics):
         time.sleep(1)
 
 
+def answer(worker, broker, topics, request):
+    """The seconds until the request's last payout is published."""
+    before = worker.metrics()
+    send(broker, topics.events, [request])
+    while (after := worker.metrics())[PUBLISHED] == before[PUBLISHED] and "is held" not in worker.log():
+        time.sleep(0.5)
+    return after["fairshed_close_to_payout_seconds_sum"] - before["fairshed_close_to_payout_seconds_sum"]
+
+
 def settle(worker, broker, topics, event):
     """Sends the close, once all else is stored. Returns the seconds of each stage, and their total."""
     send(broker, topics.events, event.opening())
     catch_up(worker, topics)
-    before = worker.metrics()
-    send(broker, topics.events, [event.close()])
-    while (after := worker.metrics())[PUBLISHED] == before[PUBLISHED] and "is held" not in worker.log():
-        time.sleep(0.5)
-    total = after["fairshed_close_to_payout_seconds_sum"] - before["fairshed_close_to_payout_seconds_sum"]
+    total = answer(worker, broker, topics, event.close())
     line = re.search(rf"^(\S+) .*'{event.event_id}' is settled: (.*)", worker.log(), re.MULTILINE)
     if not line:
         raise SystemExit(worker.log())
@@ -86,7 +91,7 @@ class Bench(NamedTuple):
     new_database: object
     runs: int
 
-    def measure(self, title, portfolio, version=WORKING_TREE, few_homes=False):
+    def measure(self, title, portfolio, version=WORKING_TREE, few_homes=False, unchecked=False):
         """Loads the portfolio into a new worker, and settles several events of it. The quickest counts."""
         broker, topics, url = self.broker, Topics(unique_prefix()), self.new_database()
         with (
@@ -96,15 +101,17 @@ class Bench(NamedTuple):
             ) as worker,
             closing(Database(url)) as database,
         ):
+            paid = []
 
-            def quickest(name, homes):
-                events = [
-                    replace(portfolio, event_id=f"{name}-{run}", participants=homes)
-                    for run in range(self.runs)
-                ]
-                stages, total = min(
-                    (settle(worker, broker, topics, one) for one in events), key=lambda run: run[1]
-                )
+            def quickest(name, homes, **changes):
+                timed = []
+                for run in range(self.runs):
+                    if paid and homes > FEW_HOMES:  # or every home would be flagged as being in two events
+                        answer(worker, broker, topics, {"type": "cancel", "event_id": paid[-1]})
+                    event = replace(portfolio, event_id=f"{name}-{run}", participants=homes, **changes)
+                    timed.append(settle(worker, broker, topics, event))
+                    paid.append(event.event_id)
+                stages, total = min(timed, key=lambda run: run[1])
                 listed = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.items())
                 print(f"    {homes:,} homes in {total:.2f} s: {listed}", flush=True)
                 return total
@@ -126,12 +133,16 @@ class Bench(NamedTuple):
             )
             if few_homes:
                 quickest("few", FEW_HOMES)
+            if unchecked:
+                without = quickest("unchecked", portfolio.participants, checked=False)
+                print(f"    the checks add {seconds / without - 1:.0%}", flush=True)
         return Measured(seconds, balanced_payouts(broker, topics, portfolio.participants))
 
 
 def balanced_payouts(broker, topics, homes):
-    payouts = [one for one in read(broker, topics.payouts, timeout_seconds=HOUR) if b'"run-0"' in one.value]
-    (settlement,) = [record.json() for record in read(broker, topics.settlements) if record.key == b"run-0"]
+    records = read(broker, topics.payouts, timeout_seconds=HOUR)
+    payouts = [one for one in records if b'"event_id":"run-0","revision":1,' in one.value]
+    settlement = next(record.json() for record in read(broker, topics.settlements) if record.key == b"run-0")
     if (len(payouts), sum(one.json()["amount_minor"] for one in payouts)) != (
         homes,
         settlement["total_minor"],
@@ -142,7 +153,7 @@ def balanced_payouts(broker, topics, homes):
 
 def release(bench, homes=100_000):
     old = bench.measure("the release", Portfolio(participants=homes), build_release()).seconds
-    new = bench.measure("the working tree", Portfolio(participants=homes))
+    new = bench.measure("the working tree", Portfolio(participants=homes), unchecked=True)
     create_topics(bench.broker, [topic := f"{unique_prefix()}bare"], partitions=6)
     bare = asyncio.run(bare_producer(bench.broker, topic, new.payouts))
     print(f"  {old / new.seconds:.1f} times as fast as the release")

@@ -8,6 +8,7 @@ import numpy as np
 from confluent_kafka import Producer
 
 from fairshed.demo.traffic import GeneratedEvent, _at
+from fairshed.settlement import ADVICE
 from fairshed.store import readings
 from fairshed.store.readings import merging
 
@@ -19,6 +20,11 @@ class Portfolio(GeneratedEvent):
     """The demo's homes, with readings as (key, text). A small portfolio's ids are among a large one's."""
 
     singly: bool = False  # a message for each interval, and not for each day
+    checked: bool = True  # else every check is ignored
+
+    def opening(self):
+        first, *enrolls = super().opening()
+        return [first if self.checked else first | {"checks": dict.fromkeys(ADVICE, "ignore")}, *enrolls]
 
     def _id(self, number):
         return f"{self.id_prefix}{number:07}"

@@ -15,7 +15,7 @@ _FIRST_STEPS = {
     "negative_leeway": "Enroll more participants, or amend the commitment",
     "low_coverage": "Send the missing readings",
     "input_lost": "Send the lost records again, and run fairshed losses --accept",
-    "output_lost": "Check what was paid, and run fairshed losses --accept",
+    "output_lost": "Check what was paid, and run fairshed losses --accept, and --release where it is named",
     "settlement_failed": "Remove the cause that the worker's log gives",
 }
 
@@ -35,7 +35,9 @@ def remedies(hold: Settlement, outcome_id: int) -> Iterator[Remedy]:
     if reason == AWAITING_REVIEW:
         yield resettle("Look at the preview. To pay these inputs, send", approve_digest=hold.input_digest)
     elif reason in ("too_few_samples", "work_limit"):
-        yield resettle("To try the default estimator, send", estimator={})
+        yield resettle(
+            "If the detail names an estimator other than the default, try the default. Send", estimator={}
+        )
     elif reason != "readings_expired":  # nothing brings those back
         yield resettle(f"{_FIRST_STEPS.get(reason, 'Correct the readings or the terms')}, then send")
     if reason in ADVICE:
