@@ -33,6 +33,9 @@ def read(files, header, first, second, **options):
         ("Energy L1,Energy L2,Energy total", "1,1,2", "1,0.5,1.5"),
         ("General Supply KWH,Controlled Load KWH", "1,1", "1.5,0"),
         ("General Supply KWH,Off Peak KWH", "1,1", "1.5,0"),
+        ("Rate 1 kWh,Rate 2 kWh,Rate", "2,0,0.3", "0,1.5,0.1"),
+        ("Import kWh,Import T1 kWh,Import T2 kWh", "2,2,0", "1.5,0,1.5"),
+        ("Start Read,End Read,Usage", "100,102,2", "102,103.5,1.5"),
         ("A+ (kWh),A- (kWh)", "3,1", "1.5,0"),
         ("1-1:1.29.0,1-1:2.29.0", "3,1", "1.5,0"),
         ("From grid (kWh),To grid (kWh)", "3,1", "1.5,0"),
@@ -41,6 +44,19 @@ def read(files, header, first, second, **options):
 )
 def test_parts_add_up_and_export_is_subtracted(files, header, first, second):
     assert read(files, header, first, second).kwh == [2, 1.5]
+
+
+def test_a_part_is_never_left_out_for_what_its_first_cells_hold(files):
+    times = instants(A, 30, 60)
+    text = table("start,Usage peak,Usage night", *(f"{at},,1" for at in times[:-1]), f"{times[-1]},5,")
+    flags = {"timezone": UTC, "meter_id": "m", "unit": "kwh"}
+    assert files.read(text, **flags).kwh == [1] * 59 + [5]
+    assert '"2 kWh" is not a number' in files.refusal(text.replace(",,", ",2 kWh,"), **flags)
+    assert read(files, "Energy L1,Energy L2,Energy L3", "2,,", "1,,").kwh == [2, 1]
+
+
+def test_a_choice_between_two_meter_columns_is_told(files):
+    assert 'named by "EAN", and not by "Meter"' in read(files, "EAN,Meter,kWh", "e,m,2", "e,m,1").notices
 
 
 def test_an_empty_phase_is_a_gap_and_so_is_a_row_of_empty_tariffs(files):
@@ -76,6 +92,9 @@ def test_a_column_that_may_be_energy_is_told(files, name):
     ("header", "options", "words"),
     [
         ("Consumed,Imported", {}, 'both "Consumed" and "Imported" could be the energy'),
+        ("Consumption kWh,Controlled Load kWh", {}, "could be the energy"),
+        ("Pobór,Export kWh", {}, '"Pobór" could be its import'),
+        ("E1,B1", {}, "may be of one meter"),
         ("Usage,Usage", {}, '"Usage" (#2) and "Usage" (#3)'),
         ("Import,Export channel 2", {}, '"Export channel 2" may be an export: pass it as --export-column'),
         ("Shop usage,Barn usage", {}, "may be of one meter, or each a meter of its own"),

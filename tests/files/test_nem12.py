@@ -32,6 +32,7 @@ FILES = {
     "from a spreadsheet": PLAIN.replace(",", ";").replace(".", ",").replace("\n", ";;;\r\n").encode("utf-16"),
     "whole numbers respelt": PLAIN.replace(",30,", ",3.0E+01,").replace("300,20260113", "300.0,20260113.0"),
     "no header": PLAIN.removeprefix(HEADER),
+    "a title and no header": PLAIN.replace(HEADER, "Meter data\n").replace("200,", "200.0,"),
     "an end after each channel": table(
         ",,", stream("E1"), day(2), "900", ",,", stream("B1"), day(0.5), "900"
     ),

@@ -67,6 +67,12 @@ def test_part_of_a_day_does_not_show_how_long_a_period_is(files, numbers):
     assert result.starts[0] == f"{instants('2026-01-13', 15, numbers[0])[-1]:%F %R}"
 
 
+@pytest.mark.parametrize("spelling", ["{}", "{}.0", "{:.1E}"])
+def test_a_row_of_totals_does_not_change_what_the_numbers_mean(files, spelling):
+    text = in_rows("2026-01-13", map(spelling.format, range(1, 25)), "Hora") + "Total,300,144\n"
+    assert files.read(text, **LONDON).clocks == [f"{hour:02}:00" for hour in range(24)]
+
+
 def test_a_wide_file_of_days_has_meters_and_no_periods(files):
     text = in_columns("2026-01-13", 24, "{}", width=24)
     assert files.read(text, timezone=UTC, unit="kwh", interval_minutes=1440).minutes == [1440] * 24

@@ -77,6 +77,12 @@ def test_a_doubtful_roster_is_refused(files, text, words):
     assert words in str(raised.value)
 
 
+def test_two_spellings_of_a_participant_are_told(files):
+    notices = []
+    roster(files, CLEAN.replace("Café 7,008", "CAFÉ 7,008"), on_notice=notices.append)
+    assert notices == [f'{files.path}: "Café 7" and "CAFÉ 7" were read as two participants']
+
+
 @pytest.fixture
 def split_example(tmp_path):
     """The example's event without its participants, and those as a roster."""

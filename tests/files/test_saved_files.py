@@ -48,6 +48,7 @@ SAVED = {
     "thousands points": SEMICOLONS.replace(".", ",").replace("1234", "1.234"),
     "thousands commas": CLEAN.replace("1234.25", '"1,234.25"'),
     "thousands spaces": SEMICOLONS.replace("1234", "1\u202f234"),
+    "thousands spaces before three decimals": SEMICOLONS.replace("1234.25", "1 234,250"),
     "thousands apostrophes": SEMICOLONS.replace("1234", "1'234"),
     "exponents": CLEAN.replace("1234.25", "1.23425E+03"),
     "minus sign": CLEAN.replace("-0.75", "−0.75"),

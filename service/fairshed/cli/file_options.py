@@ -1,37 +1,29 @@
 """The flags, notices and progress line of every command that reads meter files."""
 
-import re
 import sys
 import time
 from collections.abc import Callable, Collection
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import tzinfo
 from functools import wraps
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
 import click
 
 from fairshed import limits
 from fairshed.cli.errors import BadInput
 
-_OFFSET = re.compile(r"(?:utc)?([+-])([01]?\d)(?::?([0-5]\d))?")
 _QUIET_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2
 
 
 def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> tzinfo | None:
+    from fairshed.files.table.labels import given_zone
+
     if name is None:
         return None
-    name = name.strip().lower()
-    if name in ("utc", "z"):
-        return UTC
-    if offset := _OFFSET.fullmatch(name):
-        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(-size if offset[1] == "-" else size)
-    for known in available_timezones() - {"localtime"}:
-        if known.lower() == name:
-            return ZoneInfo(known)
+    if zone := given_zone(name):
+        return zone
     raise click.BadParameter("must be an IANA zone such as America/New_York, UTC or an offset such as +10:00")
 
 

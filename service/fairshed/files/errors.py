@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from fairshed.messages.refusal import printable
+
 _QUOTED_CHARACTERS = 60
 
 
@@ -32,8 +34,7 @@ class NoReadings(Fault):
 
 
 def located(path: Path, line: int | None, words: str) -> str:
-    text = f"{path}: {words}" if line is None else f"{path}, line {line}: {words}"
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+    return printable(f"{path}: {words}" if line is None else f"{path}, line {line}: {words}")
 
 
 def quoted(text: str) -> str:

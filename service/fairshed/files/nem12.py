@@ -18,7 +18,11 @@ from fairshed.messages import Reading
 MARKET_OFFSET_SECONDS = 10 * 3600  # all year, in every state
 
 _HEADER = re.compile(r'^[ "]*100(?:\.0)?[ "]*([,;\t])[ "]*NEM1[23]\b', re.IGNORECASE | re.MULTILINE)
-_HEADLESS = re.compile(r'[\s,;"]*?"?200[ "]*([,;\t]).*\s+"?300[ "]*\1[ "]*\d{8}[ "]*\1')
+# A 200 record, whose eighth field is a unit, and then a 300 record.
+_HEADLESS = re.compile(
+    r'^[ "]*(?:200(?:\.0)?|2(?:\.0+)?E\+02)[ "]*([,;\t])(?:(?:(?!\1).)*+\1){6}[ "]*[km]?(?:wh|va).*\s+"?3',
+    re.IGNORECASE | re.MULTILINE,
+)
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?")
 _VALUE = re.compile(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)(E[+-]?[0-9]{1,2})?")
 _IMPORT, _EXPORT = "E", "B"
@@ -26,7 +30,7 @@ _IMPORT, _EXPORT = "E", "B"
 
 def nem12_delimiter(head: str) -> str | None:
     """The separator, if the start of a file is that of NEM12."""
-    match = _HEADER.search(head) or _HEADLESS.match(head)
+    match = _HEADER.search(head) or _HEADLESS.search(head)
     return match[1] if match else None
 
 

@@ -1,7 +1,7 @@
 """A roster from CSV or a workbook: a row for each participant, or for each of its meters."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
@@ -17,6 +17,7 @@ from fairshed.files.formats import opened
 from fairshed.files.options import FileOptions
 from fairshed.files.source import Source
 from fairshed.files.table import words as known
+from fairshed.files.table.dates import tidy
 from fairshed.files.table.detection.header import read_header
 from fairshed.files.table.labels import UNIT, id_of, is_other_unit, unit_in
 from fairshed.files.table.numbers import DecimalMark, Values, is_blank, is_number
@@ -181,7 +182,17 @@ def _participants(sheet: _Sheet) -> tuple[Participant, ...]:
             roster[participant_id] = Participant.model_validate(fields)
         except ValidationError as error:
             raise _invalid(line, error) from None
+    _tell_lookalikes(roster, source)
     return tuple(roster.values())
+
+
+def _tell_lookalikes(participant_ids: Iterable[str], source: Source) -> None:
+    first_spellings: dict[str, str] = {}
+    for participant_id in participant_ids:
+        first = first_spellings.setdefault(tidy(participant_id).rstrip("."), participant_id)
+        if first != participant_id:
+            words = f"{quoted(first)} and {quoted(participant_id)} were read as two participants"
+            source.report.notice("lookalike", None, words)
 
 
 def _is_total(cells: list[str], places: dict[str, int]) -> bool:

@@ -16,7 +16,8 @@ UNIT = re.compile(
     r"(?P<kwh>kwh(?!r[a-z]| ?/ ?h\b)r?s?|(?<![a-z])k[ _]wh|kw[ ·-]h(?![a-z])"
     r"|kilo-?watt[- _]?hours?)"
     r"|(?P<mwh>mwh|mega-?watt[- _]?hours?)|(?P<wh>(?<![a-z])wh(?![a-z])|watt[- _]?hours?)"
-    r"|(?P<kw>kwh ?/ ?h\b|(?<![a-z])kw(?![a-z])|kilo-?watts?)|(?P<mw>(?<![^(\[_ ])mw(?![^)\] ])|mega-?watts?)"
+    r"|(?P<kw>kwh ?/ ?h\b|(?<![a-z])kw(?![a-z])|(?<=\()k w(?=\))|kilo-?watts?)"
+    r"|(?P<mw>(?<![^(\[_ ])mw(?![^)\] ])|mega-?watts?)"
     r"|(?P<w>(?<![^(\[])w(?![^)\]])|(?<=power[_ ])w$|(?<![a-z])watts(?![a-z]))"
 )
 _OTHER_UNIT = re.compile(

@@ -17,7 +17,7 @@ _PLAIN = re.compile(r"[0-9]+|0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # whi
 
 
 def _spelling(point: str, groups: str) -> re.Pattern[str]:
-    grouped = rf"[1-9][0-9]{{0,2}}(?:[{groups}][0-9]{{3}})+"
+    grouped = rf"[1-9][0-9]{{0,2}}([{groups}])[0-9]{{3}}(?:\1[0-9]{{3}})*"
     return re.compile(
         rf"[+-]?(?:(?:{grouped}|[0-9]+)(?:[{point}][0-9]*)?|[{point}][0-9]+)(?:e[+-]?[0-9]{{1,3}})?"
     )
@@ -49,6 +49,12 @@ def meanings(cell: str) -> dict[str, Decimal]:
         for mark, spelling in _SPELLINGS.items()
         if spelling.fullmatch(text)
     }
+
+
+def period_of(cell: str) -> int | None:
+    """A small whole number, however a spreadsheet has spelt it."""
+    number = min(meanings(cell).values(), default=None)
+    return int(number) if number is not None and 0 <= number <= 1500 and number == int(number) else None
 
 
 class DecimalMark:

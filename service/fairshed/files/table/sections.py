@@ -8,17 +8,13 @@ from fairshed.files.bounds import MAX_PREAMBLE_ROWS
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.source import Source
 from fairshed.files.table.dates import shape_of, tidy
-from fairshed.files.table.detection.header import Header, first_header, is_header, read_header
+from fairshed.files.table.detection.header import TOTAL, Header, first_header, is_header, read_header
 from fairshed.files.table.detection.proposal import layout_for, read_facts, tell_unused
 from fairshed.files.table.layout import places_in
 from fairshed.files.table.numbers import is_blank, is_number
 from fairshed.files.table.rows import BROKEN, DELIMITERS, Batch, Row, Rows
 
 _BATCH_CELLS = 6_000
-_TOTAL = re.compile(
-    r"\s*(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|average|mean)\s*(:|$|\(|kwh|usage)",
-    re.IGNORECASE,
-)
 
 
 class Table:
@@ -60,7 +56,7 @@ class Table:
         if self.layout.time:
             is_data = key[:1].isdigit() or shape_of(key, numbers_too=False) is not None
         else:
-            is_data = not _TOTAL.match(key) and key.strip() != self.names[self._key].strip()
+            is_data = not TOTAL.match(key) and key.strip() != self.names[self._key].strip()
         if is_data and self._overflows(cells):
             cause = f"the row has {len(cells)} fields and the header {len(self.names)}"
             raise Fault(line, f"{cause}: is a decimal comma or a separator in a text not quoted?")
@@ -77,7 +73,7 @@ class Table:
             raise Fault(line, cells[0][1:])
         if filled[0].startswith(("#", "```")) and not any(map(is_number, filled)):
             return
-        if any(_TOTAL.match(cell) for cell in filled[:2] + filled[-1:]):
+        if any(TOTAL.match(cell) for cell in filled[:2] + filled[-1:]):
             self.source.report.notice("total", line, "a row of totals was skipped")
         elif is_text and not self._has_other_separators(cells[0]):
             self.source.report.notice("remark", line, f"the text {quoted(filled[0])} was skipped")

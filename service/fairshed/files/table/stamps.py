@@ -9,7 +9,7 @@ from fairshed.files.series import Kwh
 from fairshed.files.table import labels
 from fairshed.files.table.dates import Dates, Moment, next_after
 from fairshed.files.table.layout import Layout
-from fairshed.files.table.numbers import is_blank
+from fairshed.files.table.numbers import is_blank, period_of
 
 _CACHED_STAMPS = 10_000
 
@@ -106,11 +106,9 @@ class Stamps:
 
 
 def _period(cell: str) -> int:
-    text = cell.strip().replace(",", ".")
-    whole, _, fraction = text.partition(".")
-    if not (whole.isdecimal() and len(whole) < 5) or fraction.strip("0"):
+    if (number := period_of(cell)) is None:
         raise Fault(None, f"{quoted(cell)} is not the number of a period")
-    return int(whole)
+    return number
 
 
 def _read_labels(layout: Layout, *cells: str) -> tuple[int | None, Said]:

@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 
 from fairshed.files.errors import Fault, quoted
+from fairshed.files.source import Source
 from fairshed.files.table import words as known
 from fairshed.files.table.dates import shape_of, tidy
 from fairshed.files.table.detection.header import Header
@@ -55,6 +56,8 @@ class Column:
         if name.role is Role.TIME and cells:
             if name.words <= known.PERIODS and all(map(_LENGTH.fullmatch, cells)):
                 return Role.LENGTH
+            if name.words & known.VAGUE and not name.words & known.TIMES and all(map(is_number, cells)):
+                return Role.VALUE  # "Start read"
             is_day_tariff = name.tariff and name.words & known.ENERGY and not name.marks
             if is_day_tariff and not any(shape_of(cell, numbers_too=False) for cell in cells):
                 return Role.VALUE if any(re.fullmatch(r"-?\d{1,4}[.,]\d+", c) for c in cells) else Role.TIME
@@ -91,14 +94,20 @@ def named(columns: list[Column], names: Sequence[str], flag: str, line: int) -> 
     return list(dict.fromkeys(filter(None, found.values())))
 
 
-def meter_column(free: list[Column], times: list[Column], *, has_values: bool) -> Column | None:
+def meter_column(
+    free: list[Column], times: list[Column], source: Source, line: int, *, has_values: bool
+) -> Column | None:
     candidates = [
         column
         for column in free
         if column.role is Role.METER
         if not _is_a_wide_meter(column, has_values) and not _numbers_the_rows(column, times)
     ]
-    return max(candidates, key=lambda column: _meter_rank(column.name), default=None)
+    candidates.sort(key=lambda column: _meter_rank(column.name), reverse=True)
+    if len(candidates) > 1 and _meter_rank(candidates[0].name) == _meter_rank(candidates[1].name):
+        words = f"the meters are named by {candidates[0]}, and not by {candidates[1]}; see --meter-column"
+        source.report.notice_once("meter column", line, words)
+    return next(iter(candidates), None)
 
 
 def _meter_rank(name: Name) -> tuple[bool, ...]:

@@ -9,12 +9,14 @@ from fairshed.files.source import Source
 from fairshed.files.table import words as known
 from fairshed.files.table.detection.columns import Column, listed, named
 from fairshed.files.table.detection.names import Role
+from fairshed.files.table.labels import flow_of
 from fairshed.files.table.layout import EnergyColumn
 from fairshed.files.units import POWER_UNITS
 
 NO_EXPORT = "none"
 _ADVICE = "name the import with --column, once for each column that adds to it"
 _ADVICE += ", and any export with --export-column"
+_NO_ENERGY = "none of the columns is electric energy: --column names one that is"
 _ROUNDING = Decimal("0.02")
 
 Group = list[Column]  # one column, or the tariffs or phases of one quantity
@@ -41,15 +43,18 @@ def find_energy(free: list[Column], source: Source, line: int, *, has_meter: boo
         exports = [column for column in imports if column.name.is_export]
     imports = [column for column in imports if column not in exports]
     if not is_named:
-        filled = [column for column in candidates if column.has_numbers] or candidates
+        filled = [column for column in candidates if column.has_numbers or column.name.part]
+        filled = filled if any(column.has_numbers for column in filled) else candidates
         imports = _best([column for column in filled if not column.name.is_export], line)
         _refuse_zeros(imports, [*values, *numeric], line)
     if not (exports or NO_EXPORT in options.export_columns):
         exports = _exports_of(imports, candidates, numeric, line, is_named=is_named)
+    if not imports and not (is_named or options.export_columns):
+        for column in numeric:
+            if exports and column not in exports and column.role is Role.UNKNOWN and column.has_numbers:
+                raise Fault(line, f"{exports[0]} is an export, and {column} could be its import: {_ADVICE}")
     if not (imports or exports):
-        raise NoReadings(
-            line, f"none of the columns {listed(free)} is electric energy: --column names one that is"
-        )
+        raise NoReadings(line, _NO_ENERGY)
     return _added(imports, is_export=False) + _added(exports, is_export=True, may_be_empty=bool(imports))
 
 
@@ -70,15 +75,23 @@ def _is_wide(values: list[Column], numeric: list[Column], source: Source, line: 
     if len(_groups(numeric)) == 1 and all(column.name.unit for column in numeric):
         return False
     long_ids = [each for each in numeric if any(len(cell) > 12 and cell.isdecimal() for cell in each.cells)]
-    if long_ids or any(column.name.words & known.ENERGY for column in numeric):
+    if long_ids or any(column.name.words & known.ENERGY for column in numeric) or _are_channels(numeric):
         cause = f"the columns {listed(numeric)} may be of one meter, or each a meter of its own"
         raise Fault(line, f"{cause}: for one, {_ADVICE}; for several, leave out --meter-id")
     return True
 
 
+def _are_channels(columns: list[Column]) -> bool:
+    """As E1 and B1 are."""
+    return {flow and flow.is_export for flow in (flow_of(column.name.meter_id) for column in columns)} == {
+        False,
+        True,
+    }
+
+
 def _wide(columns: list[Column], source: Source, line: int) -> list[EnergyColumn]:
     if not columns:
-        raise NoReadings(line, "none of the columns is electric energy: --column names one that is")
+        raise NoReadings(line, _NO_ENERGY)
     seen: set[str] = set()
     for name in (column.name for column in columns):
         if name.meter_id in seen:
@@ -111,17 +124,30 @@ def _rank(group: Group) -> tuple[bool, ...]:
     """The highest is the surest to be all of the interval's energy."""
     name = group[0].name
     is_power = name.unit in POWER_UNITS or bool(name.words & known.POWER and not name.unit)
-    return (not name.is_register, not is_power, name.is_net, not name.is_vague, not name.part)
+    return (not name.is_register, not is_power, name.is_net, not name.is_vague)
 
 
 def _best(columns: list[Column], line: int) -> Group:
     groups = _groups(columns)
     highest = max(map(_rank, groups), default=None)
     best = [group for group in groups if _rank(group) == highest]
-    best = [group for group in best if not any(_sums_up(group[0], other[0]) for other in best)]
+    best = [group for group in best if not any(_adds_nothing(group, other) for other in best)]
     if len(best) > 1:
         raise Fault(line, f"both {best[0][0]} and {best[1][0]} could be the energy: {_ADVICE}")
     return best[0] if best else []
+
+
+def _adds_nothing(group: Group, other: Group) -> bool:
+    """Beside another, a group may be its phases, its tariffs, or its sums over longer intervals."""
+    whole = other[0]
+    if whole.name.part or not group[0].name.part:
+        return _sums_up(group[0], whole)
+    rows = zip(whole.numbers, *(column.numbers for column in group), strict=True)
+    return bool(group[0].name.phase) or all(
+        abs(total - sum(filter(None, parts))) <= max(_ROUNDING * len(group), abs(total) / 100)
+        for total, *parts in rows
+        if total is not None
+    )
 
 
 def _sums_up(coarse: Column, fine: Column) -> bool:
@@ -174,7 +200,7 @@ def _is_signed(columns: Group) -> bool:
 
 
 def _added(columns: Group, *, is_export: bool, may_be_empty: bool = False) -> list[EnergyColumn]:
-    """A tariff that is not in force may be left empty, as may an export, but not a phase."""
+    """An export or a tariff may be left empty for 0, but a phase only if the meter lacks it."""
     is_split = len(columns) > 1
     return [
         EnergyColumn(
@@ -182,7 +208,7 @@ def _added(columns: Group, *, is_export: bool, may_be_empty: bool = False) -> li
             column.name.unit,
             export=is_export,
             register=column.name.is_register,
-            empty_is_zero=(may_be_empty or (is_split and bool(column.name.tariff)))
+            empty_is_zero=(may_be_empty or (is_split and bool(column.name.tariff or not column.filled())))
             and not column.name.is_register,
         )
         for column in columns

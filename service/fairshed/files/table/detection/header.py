@@ -14,6 +14,11 @@ from fairshed.files.table.labels import is_other_unit, unit_in
 from fairshed.files.table.numbers import is_blank, is_number
 from fairshed.files.table.rows import BROKEN, DELIMITERS, Row, Rows
 
+TOTAL = re.compile(
+    r"\s*(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|average|mean)\s*(:|$|\(|kwh|usage)",
+    re.IGNORECASE,
+)
+
 _SAMPLE_ROWS = 1_000
 _SAMPLE_CELLS = 100_000
 _FACT = re.compile(r"[#\s]*([^:=]+)[:=](.+)")
@@ -123,7 +128,8 @@ def read_header(line: int, cells: list[str], preamble: list[list[str]], rows: Ro
         is_wide_enough = len(row) > min(2, len(cells) - 1) or (len(row) == 2 and row[0][:1].isdigit())
         if row == cells or (sample and is_wide_enough and _is_only_names(row)):
             break
-        if is_wide_enough:
+        is_total = any(map(TOTAL.match, row[:2])) and not any(shape_of(c, numbers_too=False) for c in row[:8])
+        if is_wide_enough and not is_total:
             sample.append(row)
     return Header(line, names, preamble, sample)
 

@@ -9,6 +9,7 @@ from typing import Literal
 from fairshed.files.table import words as known
 from fairshed.files.table.labels import UNIT, is_other_unit, unit_in
 from fairshed.files.table.words import folded, words_of
+from fairshed.files.units import POWER_UNITS
 
 
 class Role(Enum):
@@ -112,13 +113,17 @@ def read_name(cell: str) -> Name:
     phase, tariffs = "".join(_PHASE.findall(bare)), set(_NUMBERED_TARIFF.findall(bare))
     bare = _NUMBERED_TARIFF.sub(" ", _PHASE.sub(" ", bare))
     whole, nouns = words_of(bare), known.TARIFFS | ({"rate"} if unit else set())
-    tariffs |= {word for word in whole if word in known.BANDS or (word.isdigit() and whole & nouns)}
+    is_directed = whole & (known.IMPORTS | known.EXPORTS) - known.POWER - {"load"}
+    if unit not in POWER_UNITS or is_directed or whole & nouns:  # "Peak kW" and "Low kW" are extremes
+        tariffs |= {word for word in whole if word in known.BANDS or (word.isdigit() and whole & nouns)}
     if not (phase or tariffs):
         return Name(text, words, role, unit)
     whole -= tariffs | nouns
     rest = whole & words_of(_BRACKETS.sub(" ", bare))
     if role is not Role.TIME and rest and _role(rest, whole, unit) is Role.VALUE:
         role = Role.VALUE
+    elif role is Role.OTHER and unit and not whole:
+        role = Role.UNKNOWN  # "Rate 2 kWh"
     stem = rest - known.FILLERS - known.QUANTITIES - {"load"}
     return Name(text, words, role, unit, phase, " ".join(sorted(tariffs)), stem)
 

@@ -115,7 +115,7 @@ def _proposed(header: Header, facts: Facts, source: Source) -> Layout:
     if meter is None:
         has_values = bool(slots.energy or asked) or any(column.role is Role.VALUE for column in free)
         meter = meter_column(
-            [each for each in free if each not in asked], times.columns, has_values=has_values
+            [each for each in free if each not in asked], times.columns, source, line, has_values=has_values
         )
     free = [column for column in free if column is not meter]
     has_meter = bool(meter or facts.meter_id or facts.point_id)
@@ -203,8 +203,10 @@ def _may_hold_energy(column: Column, layout: Layout) -> bool:
     if layout.is_wide:
         return bool(column.cells)
     is_daily_total = first.is_slot and name.words & known.TOTALS
-    if is_daily_total or not column.has_numbers:
+    if is_daily_total or (column.cells and not column.has_numbers):
         return False
+    if not column.filled():  # its values may come later
+        return column.role in (Role.VALUE, Role.UNKNOWN) and bool(name.unit or name.words & known.ENERGY)
     if column.role is Role.OTHER:
         return bool(name.unit) and not name.words & (
             known.OTHER_THINGS - known.TARIFFS - {"amount", "charge"}

@@ -10,6 +10,7 @@ from fairshed.files.table.dates import shape_of
 from fairshed.files.table.detection.columns import Column, named
 from fairshed.files.table.detection.names import Role
 from fairshed.files.table.detection.slots import NUMBERING_WORDS, Numbering, number_periods
+from fairshed.files.table.numbers import period_of
 
 Marks = Literal["start", "end"] | None
 Shapes = dict[Column, str]
@@ -34,7 +35,9 @@ class Times(NamedTuple):
     def is_hhmm(self) -> bool:
         """Times of day written as 0, 30, 100 and 130."""
         cells = self.stamp[1].filled() if len(self.stamp) == 2 else []
-        return all(map(str.isdecimal, cells)) and any(len(cell) == 3 for cell in cells)
+        if not all(map(str.isdecimal, cells)) or not any(len(cell) == 3 for cell in cells):
+            return False
+        return all(len(cell) <= 4 and int(cell) % 5 == 0 and int(cell) % 100 < 60 for cell in cells)
 
 
 def find_times(columns: list[Column], options: FileOptions, line: int) -> Times:
@@ -170,6 +173,5 @@ def _is_no_hour(column: Column) -> bool:
 
 
 def _counts(column: Column) -> set[int]:
-    cells = set(column.filled())
-    matches = [re.fullmatch(r"([0-9]{1,3})(?:[.,]0+)?", cell) for cell in cells]
-    return {int(match[1]) for match in matches if match} if all(matches) else set()
+    numbers = set(map(period_of, set(column.filled())))
+    return set() if None in numbers else {number for number in numbers if number is not None}
