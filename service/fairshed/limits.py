@@ -23,6 +23,10 @@ MAX_STEPS = 2_016  # a week of five-minute steps
 MAX_TIERS = 100
 MAX_LISTED_DATES = 5_000
 BASELINE_LOOKBACK_DAYS = 45
+MAX_LOOKBACK_DAYS = 90
+MAX_ADJUST_MINUTES = 1_200  # under a day, also when the clocks change
+MAX_ADJUST_SPANS = 10
+MAX_CONTROL_METERS = 10_000
 
 MAX_SAMPLES = 1_000_000
 MAX_AMOUNT_MINOR = 10**15  # every JSON reader holds this exactly

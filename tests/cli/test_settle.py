@@ -398,3 +398,13 @@ def test_the_london_households_settle_for_a_high_price_period_with_gaps_flagged(
     for name, payout in payouts.items():
         found = payout["baseline_kwh"] * 1000, payout["metered_kwh"] * 1000, payout["data_coverage"]
         assert found == pytest.approx(plain.measure(fields, [slots[name]], 1800), abs=1e-6)
+
+
+def test_control_meters_are_read_from_the_files_and_the_table_has_the_baselines_error(files):
+    controls = [f"c{number}" for number in range(30)]
+    rule = {"method": "x-of-y", "keep": 1, "of": 1, "placebo_days": 1}
+    fields = opening(baseline=rule | {"adjustment": "control", "control_meter_ids": controls})
+    readings = [one for meter in controls for one in history({0: 3, 1: 2, 2: 1}, meter)]
+    lines = invoke(*files([fields], readings + history({0: 1, 1: 10, 2: 4}))).stdout.splitlines()
+    assert "baseline  baseline error  metered" in lines[2]
+    assert lines[4].split()[:5] == ["a", "1.000", "30.000", "4.000", "2.000"]

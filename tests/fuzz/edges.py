@@ -85,6 +85,19 @@ _OPENS = [
     ("MAX_TIERS", _tiers),
     ("MAX_LISTED_DATES", lambda n: {"baseline": {"exclude_dates": ["2026-07-14"] * n}}),
     ("BASELINE_LOOKBACK_DAYS", lambda n: {"baseline": {"method": "x-of-y", "keep": 1, "of": n}}),
+    ("MAX_LOOKBACK_DAYS", lambda n: {"baseline": {"lookback_days": n}}),
+    (
+        "MAX_ADJUST_MINUTES",
+        lambda n: {"baseline": {"adjustment": "ratio", "adjust_minutes": [[-n, 0], [0, n]]}},
+    ),
+    (
+        "MAX_ADJUST_SPANS",
+        lambda n: {"baseline": {"adjustment": "ratio", "adjust_minutes": [[i, i + 1] for i in range(n)]}},
+    ),
+    (
+        "MAX_CONTROL_METERS",
+        lambda n: {"baseline": {"adjustment": "control", "control_meter_ids": [f"c{i}" for i in range(n)]}},
+    ),
     ("MAX_SAMPLES", lambda n: {"estimator": {"samples": n}}),
 ]
 _CLOSES = [("MAX_GRACE_SECONDS", "grace_seconds"), ("MAX_ROSTER_PARTICIPANTS", "participant_count")]

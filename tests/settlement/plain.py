@@ -3,7 +3,8 @@
 from collections import defaultdict
 from datetime import datetime, timedelta
 from fractions import Fraction
-from itertools import permutations
+from functools import cache
+from itertools import islice, permutations
 from math import factorial
 from zoneinfo import ZoneInfo
 
@@ -33,58 +34,130 @@ def slots_of(readings, slot_seconds):
     return slots
 
 
-def measure(fields, meters, slot_seconds):
-    """One participant's (baseline Wh, metered Wh, coverage), given each of its meters' slots."""
-    zone, terms = ZoneInfo(fields["timezone"]), fields.get("baseline", {})
-    start, end = (int(datetime.fromisoformat(fields[name]).timestamp()) for name in ("start", "end"))
-    window = range(start, end, slot_seconds)
-    lead = range(start - 4 * 3600, start - 3600, slot_seconds) if terms.get("adjustment") else []
+class Home:
+    """One participant in one event, given its meters' slots. A day is a number of days before the event."""
 
-    def load(slots):
-        of_meters = [[meter.get(slot) for meter in meters] for slot in slots]
-        return [None if None in values else sum(values) for values in of_meters]
+    def __init__(self, fields, meters, slot_seconds):
+        self.zone, self.terms, self.meters = ZoneInfo(fields["timezone"]), fields.get("baseline", {}), meters
+        start, end = (int(datetime.fromisoformat(fields[name]).timestamp()) for name in ("start", "end"))
+        self.window, self.hours = range(start, end, slot_seconds), []
+        if self.terms.get("method") == "meter-before":
+            self.hours = range(start - 3600, start, slot_seconds)
+        elif self.terms.get("adjustment") in ("ratio", "additive"):
+            for first, last in self.terms.get("adjust_minutes", [[-240, -60]]):
+                edge = start if first < 0 else end
+                self.hours += range(edge + 60 * first, edge + 60 * last, slot_seconds)
+        self.today = datetime.fromtimestamp(start, self.zone).date()
+        self.day = cache(self._day)
 
-    def earlier(slots, days):
+        terms, is_business = self.terms, self.today.weekday() < 5
+        own = terms if is_business else terms.get("other_days", terms)
+        own_rule = own.get("keep"), own.get("of"), own.get("keep")
+        rules = RULES.get(terms.get("method", "10-in-10"), (own_rule, own_rule))
+        self.keep, self.of, self.at_least = rules[not is_business]
+        self.drop = own.get("drop_highest", 0)
+
+    def _slots(self, slots, ago):
         for slot in slots:
-            wall = datetime.fromtimestamp(slot, zone).replace(tzinfo=None, fold=0) - timedelta(days)
-            instant = int(wall.replace(tzinfo=zone).timestamp())
-            yield instant if datetime.fromtimestamp(instant, zone).replace(tzinfo=None) == wall else None
+            wall = datetime.fromtimestamp(slot, self.zone).replace(tzinfo=None, fold=0) - timedelta(ago)
+            instant = int(wall.replace(tzinfo=self.zone).timestamp())
+            exists = datetime.fromtimestamp(instant, self.zone).replace(tzinfo=None) == wall
+            yield slot if ago == 0 else instant if exists else None
 
-    def from_days():
-        today = datetime.fromtimestamp(start, zone).date()
-        is_business = today.weekday() < 5
-        own_rule = terms.get("keep"), terms.get("of"), terms.get("keep")
-        keep, of, at_least = RULES.get(terms.get("method", "10-in-10"), (own_rule, own_rule))[not is_business]
-        days = []
-        for before in range(1, 46):
-            if len(days) < of and ((today - timedelta(before)).weekday() < 5) == is_business:
-                slots = list(earlier(window, before))
-                day = load(slots), load(earlier(lead, before))
-                if None not in day[0] + day[1] and max(slots) < start:
-                    days.append(day)
-        if len(days) < at_least:
-            return None
-        kept = sorted(days, key=lambda day: -sum(day[0]))[:keep]
-        mean = [sum(values) / len(kept) for values in zip(*(day[0] for day in kept), strict=True)]
-        if not lead or None in load(lead):
+    def _day(self, ago):
+        """The load in the window and in the adjustment hours, and the last slot of those."""
+        parts = [list(self._slots(slots, ago)) for slots in (self.window, self.hours)]
+        of_meters = [[[meter.get(slot) for meter in self.meters] for slot in slots] for slots in parts]
+        loads = [[None if None in values else sum(values) for values in part] for part in of_meters]
+        return *loads, max(slot or 0 for slots in parts for slot in slots)
+
+    def _usable(self, as_of):
+        start = next(self._slots(self.window, as_of))
+        for ago in range(as_of + 1, self.terms.get("lookback_days", 45) + 1):
+            if ((self.today - timedelta(ago)).weekday() < 5) == (self.today.weekday() < 5):
+                window, hours, last = self.day(ago)
+                if None not in window + hours and last < start:
+                    yield ago
+
+    def eligible(self, count, as_of=0):
+        days = self._usable(as_of)
+        if ratio := Fraction(self.terms.get("low_day_ratio", 0)):
+            latest = [sum(self.day(ago)[0]) for ago in islice(self._usable(as_of), self.of)]
+            if sum(latest) > 0:
+                days = (ago for ago in days if sum(self.day(ago)[0]) >= ratio * sum(latest) / len(latest))
+        return list(islice(days, count))
+
+    def baseline(self, as_of=0, control=None):
+        """Each slot's kWh, or None. `control` gives the control group's ratio on a day."""
+        terms, hours = self.terms, self.day(as_of)[1]
+        if terms.get("method") == "meter-before":
+            if None in hours:
+                return None
+            mean = [sum(hours) / len(hours)] * len(self.window)
+        else:
+            days = [self.day(ago) for ago in self.eligible(self.of, as_of)]
+            if len(days) < min(terms.get("min_days", self.at_least), self.of):
+                return None
+            if len(days) >= self.drop + self.keep:
+                days = sorted(days, key=lambda day: -sum(day[0]))[self.drop :][: self.keep]
+            mean = [sum(values) / len(days) for values in zip(*(day[0] for day in days), strict=True)]
+        adjustment, limits = terms.get("adjustment"), list(map(Fraction, terms.get("adjust_limits", ())))
+        if adjustment == "control":
+            ratio = control(as_of)
+            return ratio and [kwh * within(ratio, limits) for kwh in mean]
+        if not adjustment or None in hours:
             return mean
-        now, usual = sum(load(lead)), sum(sum(day[1]) for day in kept) / len(kept)
-        if terms["adjustment"] == "additive":
-            return [kwh + (now - usual) / len(lead) for kwh in mean]
-        ratio = min(max(now / usual, Fraction(4, 5)), Fraction(6, 5)) if usual > 0 else 1
+        now, usual = sum(hours), sum(sum(day[1]) for day in days) / len(days)
+        if adjustment == "additive":
+            total = sum(mean) + (now - usual) / len(hours) * len(mean)
+            total = within(total, sorted(sum(mean) * limit for limit in limits))
+            return [kwh + (total - sum(mean)) / len(mean) for kwh in mean]
+        ratio = within(now / usual, limits or [Fraction(4, 5), Fraction(6, 5)]) if usual > 0 else 1
         return [kwh * ratio for kwh in mean]
 
-    if terms.get("method") == "meter-before":
-        hour = load(range(start - 3600, start, slot_seconds))
-        baseline = None if None in hour else [sum(hour) / len(hour)] * len(window)
-    else:
-        baseline = from_days()
-    if baseline is None:
-        measured_wh = round(1000 * sum(meter.get(slot) or 0 for meter in meters for slot in window))
-        return measured_wh, measured_wh, 0
-    metered = load(window)
-    filled = [usual if kwh is None else kwh for kwh, usual in zip(metered, baseline, strict=True)]
-    return round(1000 * sum(baseline)), round(1000 * sum(filled)), 1 - metered.count(None) / len(window)
+    def measured(self, control=None):
+        """Baseline Wh, metered Wh and coverage."""
+        baseline, metered = self.baseline(control=control), self.day(0)[0]
+        if baseline is None:
+            measured_wh = in_wh(meter.get(slot) or 0 for meter in self.meters for slot in self.window)
+            return measured_wh, measured_wh, 0
+        filled = [usual if kwh is None else kwh for kwh, usual in zip(metered, baseline, strict=True)]
+        return in_wh(baseline), in_wh(filled), 1 - metered.count(None) / len(metered)
+
+    def error_wh(self, control=None):
+        days = self.eligible(self.terms.get("placebo_days", 0)) if self.baseline(control=control) else []
+        trials = [(self.baseline(ago, control), self.day(ago)[0]) for ago in days]
+        return max((abs(in_wh(guess) - in_wh(truth)) for guess, truth in trials if guess), default=None)
+
+
+def in_wh(energies_kwh):
+    return round(1000 * sum(energies_kwh))
+
+
+def within(figure, limits):
+    return min(max(figure, limits[0]), limits[1]) if limits else figure
+
+
+def measure(fields, meters, slot_seconds):
+    return Home(fields, meters, slot_seconds).measured()
+
+
+def control_group(fields, meters, slot_seconds):
+    """The function from a day to these meters' ratio on it, or to None where they are too few."""
+    unadjusted = fields | {"baseline": fields["baseline"] | {"adjustment": None}}
+    homes = [Home(unadjusted, [meter], slot_seconds) for meter in meters]
+
+    @cache
+    def ratio(ago):
+        found = [(home.baseline(ago), home.day(ago)[0]) for home in homes]
+        pairs = [(in_wh(guess), in_wh(truth)) for guess, truth in found if guess and None not in truth]
+        mean_wh = Fraction(sum(abs(guess) for guess, _ in pairs), len(pairs) or 1)
+        pairs = [(guess, truth) for guess, truth in pairs if abs(guess - truth) <= 10 * mean_wh]
+        baseline_wh = sum(guess for guess, _ in pairs)
+        is_enough = len(pairs) >= 30 and baseline_wh > 0
+        return Fraction(sum(truth for _, truth in pairs), baseline_wh) if is_enough else None
+
+    return ratio
 
 
 def shapley(n, value):

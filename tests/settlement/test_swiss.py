@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from tests.settlement import plain
-from tests.settlement.building import Settled, Store
+from tests.settlement.building import Settled, Store, member, opening
+from tests.settlement.test_market_baselines import FIELDS, assert_as_plain
 
 
 @pytest.fixture(scope="module")
@@ -73,3 +74,19 @@ def test_each_baseline_matches_the_plain_calculation(swiss, sample, baseline, da
         name: (p.baseline_kwh * 1000, p.metered_kwh * 1000, p.data_coverage) for name, p in payouts.items()
     }
     assert found == {name: plain.measure(fields, [slots], 900) for name, slots in sample.items()}
+
+
+@pytest.fixture(scope="module")
+def with_controls(swiss, sample):
+    _, readings, _, _ = swiss
+    controls = sorted({each["meter_id"] for each in readings} - set(sample))[:32]
+    return sample | plain.slots_of([each for each in readings if each["meter_id"] in controls], 900), controls
+
+
+@pytest.mark.parametrize("day", ["2018-12-06", "2018-12-09"], ids=["thursday", "sunday"])
+@pytest.mark.parametrize("baseline", FIELDS, ids=str)
+def test_each_market_rule_matches_the_plain_calculation(swiss, sample, with_controls, baseline, day):
+    roster = [member(name) for name in {*list(sample)[::3], "9717902", "2046645"}]
+    window = f"{day}T17:00:00+01:00", f"{day}T20:00:00+01:00"
+    fields = opening(roster, *window, timezone="Europe/Zurich", baseline=baseline)
+    assert_as_plain(fields, swiss[2], *with_controls, 900)

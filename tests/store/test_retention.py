@@ -46,3 +46,20 @@ def test_an_event_that_is_sent_hours_after_its_end_is_paid(books):
     books.write(retention.move_on, retention.oldest_wanted(start.timestamp() + 9 * 3600, LEAST_DAYS))
     assert books.send(opening(start, 1, "America/Los_Angeles"), talmud.close()) == []
     assert [(answer.status, answer.reason) for answer in books.settle()] == [("settled", None)]
+
+
+def test_a_longer_lookback_keeps_its_readings_for_as_long_as_any_event_can_be_resettled(books):
+    start = datetime(2025, 11, 10, 22, tzinfo=UTC)
+    fields = opening(start, 1, "UTC") | {"baseline": {"lookback_days": 90}, "min_coverage": 0}
+    needed_from, _ = needed_span(Open.model_validate(fields))
+    assert needed_from == datetime(2025, 8, 11, tzinfo=UTC).timestamp()
+
+    def cutoff(days_later):
+        return books.write(
+            retention.move_on, retention.oldest_wanted(start.timestamp() + days_later * DAY, 60)
+        )
+
+    books.send(fields, talmud.close(grace_seconds=0))
+    assert cutoff(20) == needed_from
+    assert [answer.status for answer in books.settle()] == ["settled"]
+    assert (cutoff(12), cutoff(13)) == (needed_from, start.timestamp() - 47 * DAY)

@@ -99,3 +99,16 @@ def test_a_small_event_does_not_read_the_roster_of_a_large_one(books):
     books.send(day(1, *[f"home-{number}" for number in range(size)]), day(2, "z"), own)
     books.write(lambda connection: connection.exec_driver_sql("ANALYZE").close())
     assert 0 < books.read(work) < size / 2
+
+
+def test_another_event_names_the_control_meters_that_took_part_in_it(books):
+    own = day(20, "a") | {"baseline": {"adjustment": "control", "control_meter_ids": ["c1", "c2"]}}
+    assert books.send(own, day(1, "c1", "x")) == []
+    (other,) = books.read(neighbours.others, event_from(own), books.read(rosters.whole, "july-20"))
+    assert (other.participant_ids, other.meter_ids) == (set(), {"c1"})
+
+
+def test_an_amend_cannot_make_a_listed_meter_a_control(books):
+    terms = {"baseline": {"adjustment": "control", "control_meter_ids": ["a"]}}
+    assert len(books.send(day(20, "a"), amend("control", "july-20", terms=terms))) == 1
+    assert books.send(amend("swap", "july-20", terms=terms, withdraw=["a"])) == []

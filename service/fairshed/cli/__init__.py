@@ -6,7 +6,18 @@ import click
 
 from fairshed import __version__
 
-COMMANDS = ["demo", "settle", "convert", "inspect", "publish", "worker", "verify", "losses", "reproduce"]
+COMMANDS = [
+    "demo",
+    "settle",
+    "backtest",
+    "convert",
+    "inspect",
+    "publish",
+    "worker",
+    "verify",
+    "losses",
+    "reproduce",
+]
 
 
 class LazyGroup(click.Group):

@@ -105,10 +105,11 @@ def command(
 
 def _settle(event: "Event", archive: "Archive") -> "tuple[list[bytes], Result]":
     from fairshed.cli.settle_output import progress
-    from fairshed.settlement import freeze, settle
+    from fairshed.settlement import control_meters, freeze, settle
 
     meters_read: set[str] = set()
     meter_count = sum(len(participant.meters) for participant in event.participants)
+    meter_count += len(control_meters(event.opening))
 
     def fetch(meter_ids: Sequence[str], spans: "Sequence[Span]") -> "list[Runs]":
         meters_read.update(meter_ids)
@@ -123,10 +124,11 @@ def _settle(event: "Event", archive: "Archive") -> "tuple[list[bytes], Result]":
 
 def _note_silent_meters(event: "FileEvent", archive: "Archive") -> None:
     """The usual cause of a hold is that the roster and the files name the meters differently."""
-    from fairshed.settlement import meters_read
+    from fairshed.settlement import control_meters, meters_read
 
     opening, roster = event.journal.terms, event.journal.participants.values()
     meter_ids = [meter for each in roster for meter in meters_read(opening, each)]
+    meter_ids += sorted(control_meters(opening))
     silent = [meter_id for meter_id in meter_ids if not archive.has_meter(meter_id)]
     if silent and not event.is_cancelled:
         _note(

@@ -1,6 +1,6 @@
 """The events of a file, put in the order in which a worker that never lags answers them."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from math import inf
 from operator import itemgetter
 from pathlib import Path
@@ -65,11 +65,7 @@ class FileEvent:
         self, events: Sequence["FileEvent"], settle: Callable[[Event], tuple[list[bytes], Result]]
     ) -> Iterator[Outcome]:
         """The answer to each request in turn. The events that it lists must have given theirs."""
-        others = [
-            OtherEvent(*settlement.window_of(one.terms), one.participants.keys(), one.meter_owners.keys())
-            for one in (other.journal for other in events if other is not self and not other.is_cancelled)
-            if not settlement.is_period(one.terms)
-        ]
+        others = as_others(other for other in events if other is not self)
         is_listed = any(self.event_id in other.listed_ids for other in events)
         journal, paid = Journal(self.journal.opening), None
         for message in self._in_turn():
@@ -129,6 +125,15 @@ def _listed_events(terms: Open, events: Sequence[FileEvent], place: float) -> li
     ids = terms.program.event_ids
     found = (known[name].as_listed(place) if name in known else Unsettled.unknown(name) for name in ids)
     return [one for one in found if one is not None]
+
+
+def as_others(events: Iterable[FileEvent]) -> list[OtherEvent]:
+    """Those that keep their days out of baselines."""
+    return [
+        OtherEvent(*settlement.window_of(one.terms), one.participants.keys(), one.meter_owners.keys())
+        for one in (event.journal for event in events if not event.is_cancelled)
+        if not settlement.is_period(one.terms)
+    ]
 
 
 def read_file_events(

@@ -26,7 +26,7 @@ _CSV_COLUMNS = [name for name in Payout.model_fields if name != "schema_version"
 # among them so that two ids never come out alike.
 _FORMULA_START = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@＝＋－＠'])")
 _FINDINGS_SHOWN = 20
-_ENERGY_COLUMNS = ("pledged", "baseline", "metered", "delivered", "shortfall", "credited")
+_ENERGY_COLUMNS = ("pledged", "baseline", "baseline error", "metered", "delivered", "shortfall", "credited")
 
 
 class Printer:
@@ -38,9 +38,9 @@ class Printer:
 
     def print(self, outcome: Outcome) -> None:
         if self._format == "table":
-            _write(_table(outcome, self._is_first), sys.stdout.encoding)
+            write(_table(outcome, self._is_first), sys.stdout.encoding)
         else:
-            _write(_jsonl(outcome) if self._format == "jsonl" else _csv(outcome, self._is_first), "utf-8")
+            write(_jsonl(outcome) if self._format == "jsonl" else _csv(outcome, self._is_first), "utf-8")
             if outcome.settlement.status != "settled":
                 click.echo(_headline(outcome.settlement), err=True)
         self._is_first = False
@@ -58,7 +58,7 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda words: line.update(task, description=words)
 
 
-def _write(lines: Iterable[str], encoding: str) -> None:
+def write(lines: Iterable[str], encoding: str) -> None:
     try:
         for line in lines:
             sys.stdout.buffer.write(f"{line}\n".encode(encoding, "backslashreplace"))
@@ -111,7 +111,7 @@ def _table(outcome: Outcome, is_first: bool) -> Iterator[str]:
         return
     names = [name for name in rows[0] if any(row[name] for row in rows)]
     yield ""
-    yield from _aligned(names, [[row[name] for name in names] for row in rows])
+    yield from aligned(names, [[row[name] for name in names] for row in rows], ["participant", "flags"])
     yield ""
     yield f"Energy is in kWh. The amounts sum to {_money(paid_minor, digits)} {settlement.currency}."
     if settlement.aggregator_minor:
@@ -159,7 +159,7 @@ def _headline(settlement: Settlement) -> str:
 
 def _cells(payout: Payout, digits: int) -> dict[str, str]:
     """A column in which every cell is empty is left out."""
-    energies = {name: getattr(payout, f"{name}_kwh") for name in _ENERGY_COLUMNS}
+    energies = {name: getattr(payout, f"{name} kwh".replace(" ", "_")) for name in _ENERGY_COLUMNS}
     return {
         "participant": printable(payout.participant_id),
         **{name: "" if kwh is None else f"{kwh:,.3f}" for name, kwh in energies.items()},
@@ -174,14 +174,14 @@ def _cells(payout: Payout, digits: int) -> dict[str, str]:
     }
 
 
-def _aligned(names: Sequence[str], rows: list[list[str]]) -> Iterator[str]:
+def aligned(names: Sequence[str], rows: list[list[str]], on_the_left: Sequence[str]) -> Iterator[str]:
     """By hand, because a Rich table takes minutes over 100,000 rows and cuts figures short to fit."""
     widths = [max(map(cell_len, column)) for column in zip(names, *rows, strict=True)]
     for row in (names, ["-" * width for width in widths], *rows):
         cells = []
         for name, cell, width in zip(names, row, widths, strict=True):
             padding = " " * (width - cell_len(cell))
-            cells.append(cell + padding if name in ("participant", "flags") else padding + cell)
+            cells.append(cell + padding if name in on_the_left else padding + cell)
         yield "  ".join(cells).rstrip()
 
 

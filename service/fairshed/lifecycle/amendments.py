@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from fairshed.lifecycle.roster import Roster, admit, check_suits_program
+from fairshed.lifecycle.roster import Roster, admit, check_is_no_control, check_suits_program
 from fairshed.messages import Amend, Estimator, Open, Participant, Reason, Refusal, Resettle
 
 
@@ -14,10 +14,11 @@ def amend_roster(
         if name not in roster.participants and name not in roster.replaced:
             raise Refusal(Reason.INVALID_EVENT, f'withdraw: "{name}" is not on the roster')
     leavers = {name: one for name in message.participant_ids if (one := roster.participants.get(name))}
-    if message.terms.program:
+    if message.terms.bear_on_the_roster:
         for one in roster.everyone:
             if one.participant_id not in leavers:
                 check_suits_program(terms, one)
+                check_is_no_control(terms, one)
     owners = {meter: roster.meter_owners.get(meter) for one in message.participants for meter in one.meters}
     staying = {meter: owner for meter, owner in owners.items() if owner and owner not in leavers}
     return admit(terms, Roster(roster.size - len(leavers), {}, staying), message.participants), leavers

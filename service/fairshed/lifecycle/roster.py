@@ -15,7 +15,7 @@ class Roster(NamedTuple):
     participants: Mapping[str, Participant]
     meter_owners: Mapping[str, str]
     replaced: Mapping[str, Sequence[Participant]] = {}  # the entries that amendments took off it
-    everyone: Iterable[Participant] = ()  # needed only by an amend of the program
+    everyone: Iterable[Participant] = ()  # needed only by an amend of the program or the control group
 
 
 def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> list[Participant]:
@@ -29,6 +29,7 @@ def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> li
         if (known or former) and any(same_participant(one, newcomer) for one in (known, *former) if one):
             continue
         check_suits_program(opening, newcomer)
+        check_is_no_control(opening, newcomer)
         if known:
             raise Refusal(Reason.CONFLICTING_PARTICIPANT, f'"{name}" is already listed with other terms')
         if former:
@@ -47,6 +48,15 @@ def admit(opening: Open, roster: Roster, newcomers: Iterable[Participant]) -> li
         )
         raise Refusal(Reason.ROSTER_TOO_LARGE, detail)
     return list(admitted.values())
+
+
+def check_is_no_control(opening: Open, participant: Participant) -> None:
+    if (controls := opening.baseline.control_meters) and (both := controls.intersection(participant.meters)):
+        detail = (
+            f'the meter "{min(both)}" of "{participant.participant_id}" is in baseline.control_meter_ids, '
+            "and a control meter must not take part"
+        )
+        raise Refusal(Reason.INVALID_EVENT, detail)
 
 
 def check_suits_program(opening: Open, participant: Participant) -> None:

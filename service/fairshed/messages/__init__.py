@@ -1,5 +1,6 @@
 """The models of the five topics' messages, and the one way to parse them."""
 
+from fairshed.messages.baseline import Baseline
 from fairshed.messages.canonical import same_amend, same_open, same_participant, terms_json
 from fairshed.messages.checks import Action, CheckName
 from fairshed.messages.currencies import minor_digits
@@ -23,7 +24,7 @@ from fairshed.messages.programs import (
 )
 from fairshed.messages.reading import Reading
 from fairshed.messages.refusal import Reason, Refusal
-from fairshed.messages.terms import Baseline, Estimator, Participant, Sharing
+from fairshed.messages.terms import Estimator, Participant, Sharing
 from fairshed.messages.topics import Topics
 
 __all__ = [

@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, ValidationInfo, model_validator
 
 from fairshed import limits
+from fairshed.messages.baseline import Baseline
 from fairshed.messages.checks import Checks
 from fairshed.messages.currencies import check_currency, minor_digits
 from fairshed.messages.fields import ARRIVING, Count, Id, Instant, SchemaVersion, Share, on_arrival
 from fairshed.messages.programs import Program
-from fairshed.messages.terms import Baseline, Estimator, Participant, Sharing, Terms
+from fairshed.messages.terms import Estimator, Participant, Sharing, Terms
 
 RosterSize = Annotated[Count, Field(ge=0, le=limits.MAX_ROSTER_PARTICIPANTS)]
 
@@ -116,6 +117,11 @@ class AmendedTerms(Terms):
     min_coverage: Share | None = None
     checks: Checks | None = None
     sharing: Sharing | None = None
+
+    @property
+    def bear_on_the_roster(self) -> bool:
+        """Whether a participant who is already listed might not suit the terms."""
+        return bool(self.program or (self.baseline and self.baseline.control_meter_ids))
 
     @model_validator(mode="before")
     @classmethod

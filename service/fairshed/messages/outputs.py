@@ -9,7 +9,7 @@ from fairshed import limits
 from fairshed.messages.fields import Figure
 from fairshed.messages.refusal import Reason, Refusal
 
-_SINCE_0_2 = {"flag_counts", "warnings", "opened_before_checks", "credited_kwh"}
+_SINCE_0_2 = {"flag_counts", "warnings", "opened_before_checks", "credited_kwh", "baseline_error_kwh"}
 _SINCE_0_2 |= {"top_up_minor", "fee_minor", "event_start", "event_end", "gross_minor", "aggregator_minor"}
 
 
@@ -53,6 +53,7 @@ class Payout(_Output):
     event_start: AwareDatetime | None = Field(None, description="In UTC. Release 0.1 published none.")
     event_end: AwareDatetime | None = None
     credited_kwh: Figure | None = Field(None, description="In delivery and capacity: what counted.")
+    baseline_error_kwh: Figure | None = Field(None, description="The largest miss on the placebo days.")
 
 
 class TermsWarning(BaseModel):

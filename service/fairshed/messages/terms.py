@@ -3,22 +3,18 @@
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-import holidays
 from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from fairshed import limits
 from fairshed.messages.fields import (
     Count,
-    Day,
     Exact,
     Id,
     Kwh,
-    NotNegative,
     NotNegativeKwh,
     Positive,
     PositiveKw,
     Share,
-    on_arrival,
 )
 
 # The names of a union's branches. They are no part of a message, so errors leave them out.
@@ -26,52 +22,12 @@ ONE, LIST = "<one>", "<list>"
 BY_SHAPE = Discriminator(lambda value: LIST if isinstance(value, list | tuple) else ONE)
 
 Steps = Annotated[tuple[Kwh, ...], Field(min_length=1, max_length=limits.MAX_STEPS)]
-Days = Annotated[tuple[Day, ...], Field(max_length=limits.MAX_LISTED_DATES)]
 
 
 class Terms(BaseModel):
     """Refuses unknown fields, because a misspelt term would move money."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-def _check_country(code: str) -> None:
-    country, _, region = code.partition("-")
-    regions = holidays.list_supported_countries().get(country)
-    if regions is None or (region and region not in regions):
-        raise ValueError('must be a country code such as "US" or "CH-ZH", or a list of dates')
-
-
-Country = Annotated[str, Field(strict=True), on_arrival(_check_country)]
-
-
-class Baseline(Terms):
-    """How the load that a participant would have had without the event is worked out."""
-
-    method: Literal["10-in-10", "high-5-of-10", "high-4-of-5", "x-of-y", "meter-before", "provided"] = (
-        "10-in-10"
-    )
-    adjustment: Literal["none", "ratio", "additive"] | None = None
-    cap: NotNegative = Field(Decimal("0.2"), description="A ratio adjustment stays within 1 ± cap.")
-    holidays: Annotated[Annotated[Country, Tag(ONE)] | Annotated[Days, Tag(LIST)], BY_SHAPE] = ()
-    exclude_dates: Days = ()
-    keep: Annotated[Count, Field(ge=1, le=limits.BASELINE_LOOKBACK_DAYS)] | None = None
-    of: Annotated[Count, Field(ge=1, le=limits.BASELINE_LOOKBACK_DAYS)] | None = None
-
-    @property
-    def is_adjusted(self) -> bool:
-        return self.adjustment in ("ratio", "additive")
-
-    @model_validator(mode="after")
-    def _terms_suit_the_method(self) -> Self:
-        if self.method == "x-of-y":
-            if self.keep is None or self.of is None or self.keep > self.of:
-                raise ValueError('"x-of-y" needs "keep" and "of", with keep at most of')
-        elif self.keep is not None or self.of is not None:
-            raise ValueError('"keep" and "of" belong to the method "x-of-y" only')
-        if self.is_adjusted and self.method in ("meter-before", "provided"):
-            raise ValueError(f'"{self.method}" has no past days for an adjustment to compare with')
-        return self
 
 
 class Estimator(Terms):
@@ -100,14 +56,16 @@ class Sharing(Terms):
         return self
 
 
-def _distinct(meter_ids: tuple[str, ...]) -> tuple[str, ...]:
+def distinct_meters(meter_ids: tuple[str, ...]) -> tuple[str, ...]:
     if len(set(meter_ids)) < len(meter_ids):
         raise ValueError("lists a meter twice")
     return meter_ids
 
 
 MeterIds = Annotated[
-    tuple[Id, ...], Field(min_length=1, max_length=limits.MAX_PARTICIPANT_METERS), AfterValidator(_distinct)
+    tuple[Id, ...],
+    Field(min_length=1, max_length=limits.MAX_PARTICIPANT_METERS),
+    AfterValidator(distinct_meters),
 ]
 
 

@@ -6,13 +6,14 @@
 """
 
 from fairshed.settlement.archive import Archive
-from fairshed.settlement.baselines.calendar import hours_before, needed_span
+from fairshed.settlement.baselines.calendar import adjustment_hours, needed_span
 from fairshed.settlement.event import (
     Event,
     OtherEvent,
     Revision,
     Span,
     Unsettled,
+    control_meters,
     is_period,
     meters_read,
     needs_pledges,
@@ -53,10 +54,11 @@ __all__ = [
     "Standing",
     "UnreadablePages",
     "Unsettled",
+    "adjustment_hours",
     "cancel",
+    "control_meters",
     "freeze",
     "hold",
-    "hours_before",
     "is_period",
     "issue",
     "meters_read",

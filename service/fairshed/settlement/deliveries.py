@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairshed.messages import Open
-from fairshed.settlement.baselines import METHODS
+from fairshed.settlement.baselines import baseline_of, placebo
 from fairshed.settlement.event import asks_for_more_load
 from fairshed.settlement.exact import Bools, Ints, with_room
 from fairshed.settlement.explanations import Notes
@@ -30,6 +30,8 @@ class Deliveries(NamedTuple):
     gap_fill_wh: Ints  # the part of the last two for which the baseline stood in
     delivered_wh: Ints  # their difference, in the direction that the program pays for
     has_baseline: Bools
+    baseline_error_wh: Ints
+    has_baseline_error: Bools
     is_metered: Bools  # a given profile is not
     covered_seconds: Ints
     due_seconds: Ints  # the time that data should cover
@@ -89,6 +91,8 @@ def measure(terms: Open, page: Page) -> Measured:
         gap_fill_wh=zero,
         delivered_wh=zero,
         has_baseline=zero > 0,
+        baseline_error_wh=zero,
+        has_baseline_error=zero > 0,
         is_metered=page.window.meter_counts > 0,
         covered_seconds=page.window.seconds - gap_seconds,
         due_seconds=zero + page.window.seconds,
@@ -107,7 +111,7 @@ def measure(terms: Open, page: Page) -> Measured:
         )
 
     notes.add(baseline_method=np.full(rows, f'"{terms.baseline.method}"', object))
-    found = METHODS[terms.baseline.method].baseline(terms.baseline, page, notes)
+    found = baseline_of(terms.baseline, page, notes)
     exists = found.exists
     no_baseline[:], no_adjustment[:] = ~exists, exists & found.lacks_adjustment
     estimated_data |= exists & found.is_estimated
@@ -118,8 +122,15 @@ def measure(terms: Open, page: Page) -> Measured:
     steps = terms.program.step_count(page.window.seconds) if terms.program.kind == "delivery" else 1
     fill_wh = with_room(fill.by_step_wh(steps).rounded(), steps).sum(axis=1)
     notes.add(exists & missing_data, gap_fill_wh=fill_wh)
+    error_wh, placebo_days = placebo.largest_misses(terms, page)
+    has_error = exists & (placebo_days > 0)
+    notes.add(has_error, placebo_day_count=placebo_days)
     measured = measured._replace(
-        gap_fill_wh=fill_wh, has_baseline=exists, covered_seconds=measured.covered_seconds * exists
+        gap_fill_wh=fill_wh,
+        has_baseline=exists,
+        covered_seconds=measured.covered_seconds * exists,
+        baseline_error_wh=error_wh,
+        has_baseline_error=has_error,
     )
     return in_steps(terms, Measured(measured, gaps, {"baseline": baseline, "metered": metered}), steps)
 

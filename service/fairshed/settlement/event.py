@@ -91,6 +91,10 @@ def is_period(opening: Open) -> bool:
     return opening.program.kind == "capacity"
 
 
+def control_meters(opening: Open) -> frozenset[str]:
+    return opening.baseline.control_meters if has_baselines(opening) else frozenset()
+
+
 def meters_read(opening: Open, participant: Participant) -> Sequence[str]:
     if is_period(opening) or (participant.profile_kwh and not has_baselines(opening)):
         return ()

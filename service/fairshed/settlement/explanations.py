@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Literal
 
 import numpy as np
@@ -37,6 +37,10 @@ class Explanation(_Stored):
     """The energy in the window on each of them."""
     days_not_kept: tuple[date, ...] | None = None
     """Eligible days that were not among the highest, or were too few for a baseline."""
+    days_dropped: tuple[date, ...] | None = None
+    """Those of them that `drop_highest` passed over."""
+    days_low: tuple[date, ...] | None = None
+    """Days passed over under `low_day_ratio`."""
     days_incomplete: tuple[date, ...] | None = None
     """Days passed over for a gap in their data."""
     days_of_other_events: tuple[date, ...] | None = None
@@ -44,13 +48,21 @@ class Explanation(_Stored):
     unadjusted_baseline_wh: int | None = None
     """Null without a baseline."""
     adjustment_ratio: Figure | None = None
-    """The factor that a `ratio` adjustment applied, after the cap."""
+    """The factor that a `ratio` or `control` adjustment applied, after the cap or the limits."""
+    adjustment_is_limited: bool | None = None
+    """True where `adjust_limits` cut the adjustment short."""
     adjustment_wh: int | None = None
     """The baseline less the unadjusted one. Null where no adjustment was made."""
     lead_wh: int | None = None
     """The event day's energy in the adjustment hours, or in `meter-before`'s hour."""
     usual_lead_wh: int | None = None
     """The used days' mean energy in the adjustment hours."""
+    control_meter_count: int | None = None
+    """The control meters that counted. The next two are their sums over the window."""
+    control_baseline_wh: int | None = None
+    control_metered_wh: int | None = None
+    placebo_day_count: int | None = None
+    """The number of past days of which `baseline_error_kwh` is the largest miss."""
     gap_seconds: int | None = None
     """How much of the window lacked data."""
     gap_fill_wh: int | None = None
@@ -85,7 +97,29 @@ class Notes:
 
     def add_days(self, days: Sequence[str], **fields: Bools) -> None:
         for name, mask in fields.items():
-            self.add(mask.sum(axis=1) > 0, **{name: names_as_json(days, mask)})
+            if (has_any := mask.sum(axis=1) > 0).any():
+                self.add(has_any, **{name: names_as_json(days, mask)})
+
+    def add_lists(self, mask: Bools, **fields: Ints) -> None:
+        """For each row, the whole numbers in its true columns."""
+        counts = mask.sum(axis=1)
+        for name, numbers in fields.items():
+            chosen, edges = numbers[mask].tolist(), pairwise([0, *counts.cumsum().tolist()])
+            self.add(
+                counts > 0, **{name: np.array([to_json(chosen[a:b]).decode() for a, b in edges], object)}
+            )
+
+
+class NoNotes(Notes):
+    """For a result that nobody will ask about."""
+
+    def __init__(self) -> None:
+        super().__init__(0)
+
+    def add(self, *_: object, **__: object) -> None:
+        pass
+
+    add_days = add_lists = add
 
 
 def rows_as_json(table: Ints) -> Ints:

@@ -12,6 +12,7 @@ class HoldReason(StrEnum):
     NEGATIVE_LEEWAY = "negative_leeway"
     LOW_COVERAGE = "low_coverage"
     EVENTS_UNSETTLED = "events_unsettled"
+    NO_CONTROL = "no_control"
     NO_VALUE = "no_value"
     ENERGY_TOO_LARGE = "energy_too_large"
     AMOUNT_TOO_LARGE = "amount_too_large"

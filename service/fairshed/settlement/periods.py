@@ -7,6 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from fairshed.messages import CapacityProgram
+from fairshed.settlement import control_group
 from fairshed.settlement.checks import measure_checked
 from fairshed.settlement.checks.size import check_step_count
 from fairshed.settlement.deliveries import DATA_FLAGS, FLAGS, Deliveries, in_steps
@@ -61,6 +62,8 @@ def deliveries_of(period: Period, events: Sequence[EventSteps]) -> Deliveries:
         gap_fill_wh=zero,
         delivered_wh=with_room(steps_wh, steps_wh.shape[1]).sum(axis=1),
         has_baseline=zero > 0,  # none of its own, so no check doubts its pledge
+        baseline_error_wh=zero,
+        has_baseline_error=zero > 0,
         is_metered=zero == 0,
         covered_seconds=np.where(due_seconds, summed([event.covered_seconds for event in events]), 1),
         due_seconds=due_seconds.clip(min=1),
@@ -103,7 +106,8 @@ def _step_count(program: CapacityProgram, header: Header) -> int:
 def _measure(revision: Revision, program: CapacityProgram, rows: Mapping[str, int]) -> EventSteps:
     snapshot = Snapshot(revision.frozen())
     terms, steps, pages = snapshot.header.terms, _step_count(program, snapshot.header), []
-    for page in snapshot.pages:
+    _, frozen_pages = control_group.split_off(terms, snapshot.pages, snapshot.header.actions)
+    for page in frozen_pages:
         # The event's own steps come first, since its checks have judged those.
         measured = measure_checked(terms, page, snapshot.header.actions)
         if measured.deliveries.steps_wh.shape[1] != steps:

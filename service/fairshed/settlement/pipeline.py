@@ -2,29 +2,32 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain
 
 from fairshed.messages import TermsWarning
-from fairshed.settlement import checks, periods, snapshots
-from fairshed.settlement.baselines.calendar import hours_before, plan_of
+from fairshed.settlement import checks, control_group, periods, snapshots
+from fairshed.settlement.baselines.calendar import adjustment_hours, plan_of
 from fairshed.settlement.chart import LoadChart
 from fairshed.settlement.checks.warnings import warnings_of
 from fairshed.settlement.deliveries import Deliveries, in_id_order
 from fairshed.settlement.event import Event, is_period, seconds_of, window_of
 from fairshed.settlement.explanations import Chart
-from fairshed.settlement.findings import NO_CHECKS, Rules
+from fairshed.settlement.findings import NO_CHECKS, Actions, Rules
 from fairshed.settlement.holds import CannotSettle
 from fairshed.settlement.ledger.results import Held, Result
 from fairshed.settlement.metering.collection import collect
+from fairshed.settlement.metering.controls import collect_controls
 from fairshed.settlement.metering.pages import Page, Plan
 from fairshed.settlement.metering.runs import Fetch
 from fairshed.settlement.snapshots import Header, Snapshot
 
 
 def window_is_complete(event: Event, fetch: Fetch) -> bool:
-    """Whether every meter that counts has data for the window, and for the adjustment hours before it."""
+    """Whether every meter that counts has data for the window, and for the adjustment hours."""
     if is_period(event.opening):
         return True
-    pages = collect(event, Plan(window_of(event.opening), hours_before(event.opening)), fetch, NO_CHECKS)
+    plan = Plan(window_of(event.opening), adjustment_hours(event.opening))
+    pages = _collect_all(event, plan, fetch, NO_CHECKS)
     return all(page.window.is_complete().all() and page.before.is_complete().all() for page in pages)
 
 
@@ -32,7 +35,11 @@ def metered(event: Event, fetch: Fetch) -> tuple[Header, Iterator[Page]]:
     """Meters the hours that the baseline asks for, and runs the checks on readings."""
     plan = plan_of(event.opening)
     header = _header(event, tuple(warnings_of(event.opening, plan)))
-    return header, collect(event, plan, fetch, header.actions)
+    return header, _collect_all(event, plan, fetch, header.actions)
+
+
+def _collect_all(event: Event, plan: Plan, fetch: Fetch, actions: Actions) -> Iterator[Page]:
+    return chain(collect_controls(event, plan, fetch, actions), collect(event, plan, fetch, actions))
 
 
 def _header(event: Event, warnings: tuple[TermsWarning, ...] = ()) -> Header:
@@ -81,7 +88,9 @@ def settle(frozen: Iterable[bytes], clock: Callable[[], float] | None = None) ->
 
 def _measure(snapshot: Snapshot) -> tuple[Deliveries, Chart]:
     header, chart, pages = snapshot.header, LoadChart(seconds_of(snapshot.header.terms)), []
-    for page in snapshot.pages:
+    control, frozen_pages = control_group.split_off(header.terms, snapshot.pages, header.actions)
+    control_group.check(header.terms, control)
+    for page in frozen_pages:
         measured = checks.measure_checked(header.terms, page, header.actions)
         chart.add(measured.curves)
         pages.append(measured.deliveries)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from fairshed.messages.fields import Figure
+from fairshed.settlement import control_group
 from fairshed.settlement.checks import measure_checked
 from fairshed.settlement.checks.coverage import mean_coverage
 from fairshed.settlement.deliveries import FLAGS, Deliveries
@@ -117,6 +118,7 @@ def _so_far(event: Event, fetch: Fetch, elapsed: int) -> Iterator[tuple[Deliveri
             yield some, some.covered_seconds, some.due_seconds
         return
     header, pages = metered(event, fetch)
+    _, pages = control_group.split_off(terms, pages, header.actions)
     for page in pages:
         some, gaps, _ = measure_checked(terms, page, header.actions)
         missing = gaps.seconds(len(some.flags), before=elapsed)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fairshed.messages import minor_digits
-from fairshed.settlement import ADVICE, Overview, hours_before
+from fairshed.settlement import ADVICE, Overview, adjustment_hours
 from fairshed.statement import figures
 from fairshed.statement.charts import load_plot, payout_plot
 from fairshed.statement.inputs import Statement
@@ -65,7 +65,7 @@ def render(statement: Statement) -> bytes:
 def _facts(statement: Statement, overview: Overview | None, digits: int) -> dict[str, Any]:
     """What the script needs to know of the event as a whole."""
     terms, shown = statement.terms, statement.shown
-    lead = hours_before(terms)
+    lead = adjustment_hours(terms)
     facts: dict[str, Any] = {
         "only": statement.participant_id,
         "advice": {} if statement.participant_id else ADVICE,  # it is for the operator
@@ -74,7 +74,8 @@ def _facts(statement: Statement, overview: Overview | None, digits: int) -> dict
         "program": terms.program.kind,
         "adjustment": terms.baseline.adjustment if terms.baseline.is_adjusted else None,
         "cap": figures.exact_percent(terms.baseline.cap),
-        "leadHours": lead and " to ".join(figures.clock(instant, terms.zone) for instant in lead),
+        "leadHours": " and ".join(" to ".join(figures.clock(at, terms.zone) for at in span) for span in lead)
+        or None,
         "revision": shown and shown.settlement.revision,
         "earlierRevisions": list(statement.earlier_revisions),
     }

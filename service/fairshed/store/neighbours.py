@@ -6,7 +6,7 @@ from sqlalchemy import Connection, case, func, select
 from sqlalchemy.sql.elements import KeyedColumnElement
 
 from fairshed.messages import Open, Participant
-from fairshed.settlement import OtherEvent, is_period, needed_span
+from fairshed.settlement import OtherEvent, control_meters, is_period, needed_span
 from fairshed.store.probes import by_index, each
 from fairshed.store.tables import events, meters, participants
 
@@ -32,7 +32,7 @@ def others(connection: Connection, terms: Open, members: Sequence[Participant]) 
         return []
     event_ids = list({event_id for _, _, event_id in nearby})
     own_ids = frozenset(one.participant_id for one in members)
-    own_meters = frozenset(meter for one in members for meter in one.meters)
+    own_meters = frozenset(meter for one in members for meter in one.meters) | control_meters(terms)
     ids = dict(_shared(connection, event_ids, participants.c.participant_id, own_ids))
     meter_ids = dict(_shared(connection, event_ids, meters.c.meter_id, own_meters))
     return [

@@ -24,11 +24,15 @@ def kept_from(connection: Connection) -> int | None:
 
 
 def move_on(connection: Connection, wanted: int) -> int:
-    """Gives up readings before `wanted`, but none that an unsettled event needs. Returns the time reached."""
+    """Gives up readings before `wanted`, but none that an event still needs. Returns the time reached."""
+    # An event that looks further back stays ready for a resettle as long as any other of its age.
+    recent = ~events.c.cancelled & (events.c.starts_at >= wanted + _REACH_SECONDS)
     unsettled = events.c.state.in_(["open", "closing", "held"]) & ~events.c.is_period
     # One whose readings have expired already can never settle, and would stop all deletion for good.
     can_settle = events.c.reads_from >= (kept_from(connection) or 0)
-    needed_from = connection.scalar(select(func.min(events.c.reads_from)).where(unsettled, can_settle))
+    needed_from = connection.scalar(
+        select(func.min(events.c.reads_from)).where(unsettled | recent, can_settle)
+    )
     cutoff: int = wanted if needed_from is None else min(wanted, needed_from)
     column = service.c.readings_kept_from
     connection.execute(update(service).where(or_(column.is_(None), column < cutoff)).values({column: cutoff}))

@@ -47,7 +47,9 @@ def part_for(connection: Connection, event: StoredEvent, message: EventMessage) 
         enrolled(connection, event_id, ids),
         look_up(connection, meters.c.participant_id, own, meters.c.meter_id, _meter_ids(listed)),
         _replaced(connection, event_id, ids) if event.amendment_count else {},
-        whole(connection, event_id) if isinstance(message, Amend) and message.terms.program else (),
+        whole(connection, event_id)
+        if isinstance(message, Amend) and message.terms.bear_on_the_roster
+        else (),
     )
 
 

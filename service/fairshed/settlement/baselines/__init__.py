@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from fairshed.messages import Baseline
-from fairshed.settlement.baselines import highest_days, meter_before, provided
+from fairshed.settlement.baselines import adjustments, highest_days, meter_before, provided
 from fairshed.settlement.baselines.method import BaselineLoad, Needs
 from fairshed.settlement.explanations import Notes
 from fairshed.settlement.metering.pages import Page
@@ -25,3 +25,12 @@ METHODS: dict[str, Method] = {
     "meter-before": meter_before,
     "provided": provided,
 }
+
+
+def baseline_of(terms: Baseline, page: Page, notes: Notes) -> BaselineLoad:
+    found = METHODS[terms.method].baseline(terms, page, notes)
+    if terms.adjustment != "control":
+        return found
+    if page.control is None:
+        raise ValueError("a page of an event with a control group must come from control_group.split_off")
+    return adjustments.by_control(terms, page.control, found, notes)

@@ -14,11 +14,17 @@ _RULES = {  # on a business day, and on another
 
 
 def needs(terms: Baseline, on_business_day: bool) -> Needs:
+    if (other := terms.other_days) and not on_business_day:
+        return needs_days(terms, DayRule(other.keep, other.of, other.keep))
     if terms.keep and terms.of:
-        return needs_days(terms, DayRule(terms.keep, terms.of, terms.keep))
+        return needs_days(terms, DayRule(terms.keep, terms.of, terms.keep, terms.drop_highest))
     return needs_days(terms, _RULES[terms.method][not on_business_day])
 
 
 def baseline(terms: Baseline, page: Page, notes: Notes) -> BaselineLoad:
     ranks = page.past_windows.by_day_wh(len(page.days)).ranks(among=page.eligible)
-    return mean_of_days(terms, page, ranks < page.day_rule.keep, notes)
+    rule, day_counts = page.day_rule, page.eligible.sum(axis=1, keepdims=True)
+    dropped = rule.drop_highest * (day_counts >= max(rule.drop_highest + rule.keep, rule.at_least))
+    too_few = day_counts < rule.drop_highest + rule.keep  # so all of them count
+    notes.add_days(page.days, days_dropped=ranks < dropped)
+    return mean_of_days(terms, page, too_few | ((ranks >= dropped) & (ranks < dropped + rule.keep)), notes)

@@ -10,7 +10,7 @@ from fairshed.settlement.metering.pages import Page
 
 
 def needs(terms: Baseline, on_business_day: bool) -> Needs:
-    return Needs(before=(-3600, 0))
+    return Needs(minutes=((-60, 0),))
 
 
 def baseline(terms: Baseline, page: Page, notes: Notes) -> BaselineLoad:

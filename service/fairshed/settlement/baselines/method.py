@@ -9,7 +9,7 @@ from fairshed.settlement.metering.pages import DayRule
 
 class Needs(NamedTuple):
     day_rule: DayRule = DayRule(0, 0, 0)
-    before: tuple[int, int] | None = None  # hours to read on each day, in seconds from the window's start
+    minutes: tuple[tuple[int, int], ...] = ()  # more hours to read on each day, written like `adjust_minutes`
 
 
 class BaselineLoad(NamedTuple):

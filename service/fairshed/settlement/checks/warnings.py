@@ -13,7 +13,7 @@ _SATURDAY = 5
 
 
 def warnings_of(terms: Open, plan: Plan) -> Iterator[TermsWarning]:
-    if not plan.day_rule.of:
+    if not plan.day_rule.of and not plan.days:
         return
     if not terms.timezone:
         detail = (

@@ -76,6 +76,7 @@ def payments(split: Split, standing: Standing) -> Iterator[Line]:
             shortfall_kwh=_kwh(some.shortfall_wh, has_pledge),
             credited_kwh=_kwh(credited_wh, split.credited_wh is not None),
             data_coverage=list(map(coverage, some.covered_seconds.tolist(), some.due_seconds.tolist())),
+            baseline_error_kwh=_kwh(some.baseline_error_wh, some.has_baseline_error),
             flags=list(map(msgspec.Raw, names_as_json(FLAGS, some.flags))),
         )
 

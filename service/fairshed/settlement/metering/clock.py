@@ -8,7 +8,7 @@ from functools import lru_cache
 from fairshed.settlement.event import Span
 
 Period = tuple[Span, ...]
-"""Spans that are read one after the other, as if they were one. Only a clock change makes more than one."""
+"""Spans that are read one after the other, as if they were one. A clock change splits a span."""
 
 _PROBE_SECONDS = 900  # no zone changes its clock and changes it back within this time
 
@@ -46,8 +46,8 @@ def period_before(span: Span, days: int, zone: tzinfo) -> Period | None:
     return tuple(spans)
 
 
-def seconds_in(span: Span | None) -> int:
-    return span[1] - span[0] if span else 0
+def seconds_in(period: Period) -> int:
+    return sum(end - start for start, end in period)
 
 
 def local_date(instant: int, zone: tzinfo) -> date:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fairshed.settlement.findings import Actions
 from fairshed.settlement.metering import checks
 from fairshed.settlement.metering.checks import implausible_data
 from fairshed.settlement.metering.clock import local_dates, seconds_in
+from fairshed.settlement.metering.days import PastDays, up_to
 from fairshed.settlement.metering.loads import Load
 from fairshed.settlement.metering.pages import Page, Plan, Readings
 from fairshed.settlement.metering.reader import read
@@ -18,19 +20,29 @@ from fairshed.settlement.metering.roster import Roster, roster_pages
 from fairshed.settlement.metering.runs import Fetch
 
 
+class _Found(NamedTuple):
+    reads: Sequence[Readings]
+    complete: Bools  # the days that have all their data
+    usable: Bools  # those of them in which no check made a gap
+    eligible: Bools  # those of them that are not too low
+    needed: Bools  # all days as far back as the baseline or a placebo looks
+    peaks: implausible_data.Peaks | None
+
+
 def collect(event: Event, plan: Plan, fetch: Fetch, actions: Actions) -> Iterator[Page]:
-    hours_read = (seconds_in(plan.window) + seconds_in(plan.before)) * (1 + plan.day_rule.of) // 3600
+    days_read = 1 + plan.day_rule.of + plan.search.placebo_days
+    hours_read = seconds_in((plan.window, *plan.before)) * days_read // 3600
     for roster in roster_pages(event, hours_read):
         yield _page(event, roster, plan, fetch, actions)
 
 
 def _page(event: Event, roster: Roster, plan: Plan, fetch: Fetch, actions: Actions) -> Page:
     other_event = _other_events(event, roster, plan)
-    reads, complete, eligible, peaks = _read_back(roster, plan, other_event, fetch, actions)
-    consulted, days = _up_to(eligible, plan.day_rule.of), [day.name for day in plan.days]
-    eligible, other_event, last = eligible & consulted, other_event & consulted, consulted.any(axis=0).sum()
+    reads, complete, usable, eligible, needed, peaks = _read_back(roster, plan, other_event, fetch, actions)
+    consulted, days = up_to(eligible, plan.day_rule.of), [day.name for day in plan.days]
+    usable, last = usable & needed, needed.any(axis=0).sum()
     readings = Readings._make(map(Load.of_all, zip(*reads, strict=True)))
-    past = (load.only(eligible).in_order() for load in (readings.past_windows, readings.past_before))
+    past = (load.only(usable).in_order() for load in (readings.past_windows, readings.past_before))
     readings = Readings._make([*(load.in_order() for load in readings[:-2]), *past])
 
     doubts, before = list(checks.doubts_of(event, roster, readings, actions)), readings.before
@@ -43,13 +55,16 @@ def _page(event: Event, roster: Roster, plan: Plan, fetch: Fetch, actions: Actio
         day_rule=plan.day_rule,
         days=days[:last],
         findings=checks.findings_of(doubts, roster),
+        is_control=False,
         pledged_wh=roster.pledged_wh,
         max_w=roster.max_w,
         max_delay_steps=roster.max_delay_steps,
         reads_zero=readings.window.reads_zero() & readings.hour_before.reads_zero(),
-        eligible=eligible[:, :last],
-        incomplete=(consulted & ~eligible & ~other_event)[:, :last],
-        other_event=other_event[:, :last],
+        eligible=(consulted & eligible)[:, :last],
+        incomplete=(consulted & ~usable & ~other_event)[:, :last],
+        other_event=(consulted & other_event)[:, :last],
+        too_low=(consulted & usable & ~eligible)[:, :last],
+        usable=usable[:, :last],
         given=roster.given,
         window=checks.without_gaps(readings.window, doubts),
         before=before,
@@ -58,18 +73,14 @@ def _page(event: Event, roster: Roster, plan: Plan, fetch: Fetch, actions: Actio
     )
 
 
-def _read_back(
-    roster: Roster, plan: Plan, other_event: Bools, fetch: Fetch, actions: Actions
-) -> tuple[Sequence[Readings], Bools, Bools, implausible_data.Peaks | None]:
-    """Reads the latest days, and then further back for the rows that lack some.
-
-    Returns the reads, the days that have all their data, and those of them in which no check made a gap.
-    """
+def _read_back(roster: Roster, plan: Plan, other_event: Bools, fetch: Fetch, actions: Actions) -> _Found:
+    """Reads the latest days, and then further back for the rows that lack some."""
     screens, (rows, day_count) = actions.runs(implausible_data.CHECK), other_event.shape
-    wanted = plan.day_rule.of
+    wanted, names = plan.day_rule.of, [day.name for day in plan.days]
     candidates = max(wanted, implausible_data.FEWEST_DAYS) if wanted and screens else wanted
     reads: list[Readings] = []
-    complete, short, next_day, peaks = np.zeros_like(other_event), np.full(rows, candidates), 0, None
+    complete, next_day, peaks = np.zeros_like(other_event), 0, None
+    short = np.full(rows, max(candidates, wanted + plan.search.placebo_days))
     for attempt in count():
         lacking = (short > 0) | (attempt == 0)
         useful = np.flatnonzero(~other_event[lacking, next_day:].all(axis=0)) + next_day
@@ -78,20 +89,17 @@ def _read_back(
         complete |= (
             last.past_windows.is_complete(day_count) & last.past_before.is_complete(day_count) & ~other_event
         )
-        eligible = complete
+        usable = complete
         if screens and implausible_data.could_trip(roster, reads):
-            peaks = implausible_data.Peaks(roster, reads, complete & _up_to(complete, candidates), actions)
-            eligible = complete & ~peaks.days_with_gaps(rows)
-        short = np.maximum(wanted - eligible.sum(axis=1), candidates - complete.sum(axis=1))
+            peaks = implausible_data.Peaks(roster, reads, complete & up_to(complete, candidates), actions)
+            usable = complete & ~peaks.days_with_gaps(rows)
+        past = PastDays(names, usable, [one.past_windows for one in reads], wanted, plan.search)
+        needed, short = past.reach()
+        short = np.maximum(short, candidates - complete.sum(axis=1))
         if short.max() <= 0 or not days:
             break
         next_day = days[-1] + 1
-    return reads, complete, eligible, peaks
-
-
-def _up_to(days: Bools, nth: int) -> Bools:
-    """In each row, all days up to its `nth` true one."""
-    return np.asarray(np.cumsum(days, axis=1) - days < nth)
+    return _Found(reads, complete, usable, past.eligible, needed, peaks)
 
 
 def _other_events(event: Event, roster: Roster, plan: Plan) -> Bools:

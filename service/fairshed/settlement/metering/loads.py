@@ -122,6 +122,11 @@ class Load:
         kept = wanted[self.row] if wanted.ndim == 1 else wanted[self.row, self.stretches.day]
         return self if kept.all() else replace(self, stretches=self.stretches.take(kept))
 
+    def on_day(self, day: int) -> Self:
+        """One of its days, as a load of one day."""
+        some = self.stretches.take(self.stretches.day == day)
+        return replace(self, stretches=some._replace(day=np.zeros_like(some.day)))
+
     def during(self, gaps: Gaps) -> Self:
         some = self.only(np.bincount(gaps.row, minlength=len(self.meter_counts)) > 0)
         own, theirs = some.row * self.seconds, gaps.row * self.seconds

@@ -1,6 +1,6 @@
 """What an event asks of metering, and what it gets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -8,7 +8,10 @@ from fairshed.settlement.event import Span
 from fairshed.settlement.exact import Bools, Ints
 from fairshed.settlement.findings import Finding
 from fairshed.settlement.metering.clock import Period
+from fairshed.settlement.metering.days import Search
 from fairshed.settlement.metering.loads import Load
+
+FEWEST_CONTROLS = 30
 
 
 class DayRule(NamedTuple):
@@ -17,6 +20,19 @@ class DayRule(NamedTuple):
     keep: int
     of: int
     at_least: int
+    drop_highest: int = 0
+
+
+class ControlGroup(NamedTuple):
+    """The control meters that count on one day, and their sums."""
+
+    meter_count: int = 0
+    baseline_wh: int = 0
+    metered_wh: int = 0
+
+    @property
+    def is_enough(self) -> bool:
+        return self.meter_count >= FEWEST_CONTROLS and self.baseline_wh > 0
 
 
 class PastDay(NamedTuple):
@@ -32,10 +48,11 @@ class Plan(NamedTuple):
     """The hours that an event consults."""
 
     window: Span
-    before: Span | None = None  # the adjustment hours, or `meter-before`'s hour
+    before: Period = ()  # the adjustment hours, also any after the window, or `meter-before`'s hour
     day_rule: DayRule = DayRule(0, 0, 0)
     days: Sequence[PastDay] = ()  # latest first
     hour_before: Span | None = None  # for `zero_load`
+    search: Search = Search()
 
 
 class Readings(NamedTuple):
@@ -59,6 +76,7 @@ class Page(NamedTuple):
     day_rule: DayRule
     days: list[str]  # the past days that anyone consulted, latest first; each mask has a column for each
     findings: list[Finding]  # of the checks on readings
+    is_control: bool  # the rows are control meters
     pledged_wh: Ints
     max_w: Ints  # 0 where none is given
     max_delay_steps: Ints
@@ -66,8 +84,13 @@ class Page(NamedTuple):
     eligible: Bools
     incomplete: Bools  # passed over for a gap
     other_event: Bools  # passed over for another event
+    too_low: Bools  # passed over under `low_day_ratio`
+    usable: Bools  # the eligible days, the low ones, and those that the placebos need
     given: Load  # the provided baseline or profile
     window: Load
     before: Load
-    past_windows: Load  # on the eligible days
+    past_windows: Load  # on the usable days
     past_before: Load
+    # These are not frozen: `control_group.split_off` works them out from the control meters' pages.
+    control: ControlGroup | None = None
+    past_controls: Mapping[str, ControlGroup] = {}

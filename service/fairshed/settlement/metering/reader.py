@@ -18,11 +18,10 @@ def read(
     roster: Roster, rows: Bools, plan: Plan, days: Sequence[int], fetch: Fetch, *, with_event_day: bool
 ) -> Readings:
     """What the meters of these rows have on these of the plan's days."""
-    of_event = plan.window, plan.window, plan.before, plan.hour_before
-    lengths = list(map(seconds_in, (*of_event, plan.window, plan.before)))
-    periods: list[Mapping[int, Period]] = [
-        {0: (span,)} if span and with_event_day else {} for span in of_event
-    ]
+    window = (plan.window,)
+    of_event = window, window, plan.before, (plan.hour_before,) if plan.hour_before else ()
+    lengths = list(map(seconds_in, (*of_event, window, plan.before)))
+    periods: list[Mapping[int, Period]] = [{0: period} if with_event_day else {} for period in of_event]
     periods += {day: plan.days[day].window for day in days}, {day: plan.days[day].before for day in days}
     spans = union(span for of_days in periods for period in of_days.values() for span in period)
     places = np.flatnonzero(np.repeat(rows, roster.meter_counts))
@@ -43,7 +42,7 @@ def read(
 def _cut(stretches: Stretches, periods: Mapping[int, Period], places: Ints) -> Stretches:
     """Each meter's stretches in each day's period, timed from that period's start."""
     spans = [
-        (day, *span, sum(map(seconds_in, period[:place])))
+        (day, *span, seconds_in(period[:place]))
         for day, period in periods.items()
         for place, span in enumerate(period)
     ]

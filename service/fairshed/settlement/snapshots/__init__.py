@@ -95,7 +95,7 @@ class Snapshot:
             except (zlib.error, ZstdError) as error:
                 raise UnreadablePages(f"a page of the frozen inputs is damaged: {error}") from None
             self._hash.update(content)
-            ids += page.participant_ids
+            ids += [] if page.is_control else page.participant_ids
             yield page
         if not len(ids) == len(set(ids)) == self.header.roster_size:
             found = f"{len(set(ids))} of {self.header.roster_size} participants, in {len(ids)} rows"

@@ -61,19 +61,23 @@ def decode(content: bytes, terms: Open, day_rule: list[int] | None) -> Page:
         meter_counts = np.array([len(one.meter_ids) for one in records])
         return Load(seconds, meter_counts, stretches._replace(estimated=stretches.estimated > 0), values)
 
+    eligible = mask("eligible")
     return Page(
         [one.participant_id for one in records],
         [meter_id for one in records for meter_id in one.meter_ids],
         DayRule(*day_rule or (0, 0, 0)),
         days,
         [],
+        False,
         np.array([one.pledged_wh or 0 for one in records]),
         np.zeros(len(records), np.int64),
         np.array([one.max_delay_steps for one in records]),
         np.zeros(sum(len(one.meter_ids) for one in records), np.bool_),
-        mask("eligible"),
+        eligible,
         mask("incomplete"),
         mask("other_event"),
+        np.zeros_like(eligible),
+        eligible,
         Load.in_steps(window_seconds, np.array(list(map(len, given))), given_wh),
         load("window", window_seconds),
         load("before", before_seconds),

@@ -17,18 +17,21 @@ from fairshed.settlement.metering.pages import DayRule, Page
 from fairshed.settlement.metering.stretches import Stretches
 
 _Packed = tuple[str, tuple[int, ...], bytes | list[str]]
+_ARRAYS = slice(Page._fields.index("pledged_wh"), Page._fields.index("given"))
+_LOADS = slice(_ARRAYS.stop, Page._fields.index("control"))
 
 
 def encode(page: Page) -> bytes:
+    fields: list[Any] = list(page)
     loads = [
         [
             one.seconds,
             one.values.places,
             *map(packed, (one.values.digits, one.meter_counts, *one.stretches[:-1])),
         ]
-        for one in page[12:]
+        for one in fields[_LOADS]
     ]
-    return compressed([*page[:5], list(map(packed, page[5:12])), loads])
+    return compressed([*fields[: _ARRAYS.start], list(map(packed, fields[_ARRAYS])), loads])
 
 
 def compressed(fields: list[object]) -> bytes:
@@ -38,7 +41,7 @@ def compressed(fields: list[object]) -> bytes:
 def decode(stored: bytes) -> tuple[bytes, Page]:
     """What the digest covers, and the page."""
     content = zstandard.decompress(stored)
-    ids, meter_ids, rule, days, found, arrays, loads = msgspec.msgpack.decode(content)
+    ids, meter_ids, rule, days, found, is_control, arrays, loads = msgspec.msgpack.decode(content)
     return content, Page._make(
         [
             ids,
@@ -46,8 +49,10 @@ def decode(stored: bytes) -> tuple[bytes, Page]:
             DayRule(*rule),
             days,
             list(map(Finding._make, found)),
+            is_control,
             *map(unpacked, arrays),
             *map(_load, loads),
+            *Page._field_defaults.values(),
         ]
     )
 
