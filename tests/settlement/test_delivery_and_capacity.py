@@ -164,8 +164,9 @@ def test_the_steps_variances_add_up_and_cover_the_exact_values():
             opening(roster, program=program, baseline={"method": "provided"}, estimator=estimator), readings
         )
 
-    one, four, exact = settled([1, 0, 0, 0]), settled(1), settled(1, method="exact")
+    one, four, exact = settled([1, 0, 0, 0], samples=1250), settled(1), settled(1, method="exact")
     assert (four.settlement.method, four.settlement.total_minor) == ("adaptive", exact.settlement.total_minor)
+    assert (four.settlement.samples, settled(1, samples=600).settlement.samples) == (5000, 2000)
     assert 2.5 < four.settlement.variance_sum / one.settlement.variance_sum < 6
     misses = [
         (a.shapley_value - b.shapley_value) / a.std_error

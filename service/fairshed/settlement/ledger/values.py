@@ -15,6 +15,7 @@ from fairshed.settlement.programs.valuation import Stake
 from fairshed.shapley import BudgetError, Estimate, Game, WorkLimitError, estimate
 
 SMALL_ROSTER = 22
+FEWEST_SHARED_SAMPLES = 500  # for one of several games, so that its standard errors can be trusted
 EXACT_TOLERANCE_MINOR = Fraction(1, 1000)
 
 
@@ -24,7 +25,7 @@ class ShapleyValues(NamedTuple):
     std_errors: NDArray[np.float64]
     balance_residual: float
     method: str  # `exact` only if no game was sampled
-    samples: int  # the most that one game took
+    samples: int  # for each participant, in all games together
 
 
 def values_of(terms: Open, stakes: Sequence[Stake]) -> ShapleyValues:
@@ -41,8 +42,8 @@ def values_of(terms: Open, stakes: Sequence[Stake]) -> ShapleyValues:
         units += found.values * units_per_value
         std_errors = np.hypot(std_errors, found.std_errors * units_per_value)
         residual += found.balance_residual * units_per_value
-        if found.samples > samples:
-            method, samples = found.method, found.samples
+        if found.samples:
+            method, samples = found.method, samples + found.samples
     return ShapleyValues(minor, units, std_errors, residual, method, samples)
 
 
@@ -51,6 +52,8 @@ def _estimate(terms: Open, game: Game, minor_per_value: Fraction, place: int, ga
     method = options.method or ("auto" if game.n <= SMALL_ROSTER else "adaptive")
     # Each game has draws of its own, or their variances would not add.
     seed = (int.from_bytes(hashlib.sha256(terms.event_id.encode()).digest()[:8]) >> 1) + place
+    # The errors of several games partly cancel, so a share of the samples each keeps the sum as accurate.
+    samples = max(-(-options.samples // games), min(options.samples, FEWEST_SHARED_SAMPLES))
     tolerance = target = None
     if units_per_value := minor_per_value / 10 ** minor_digits(terms.currency):
         tolerance = float(EXACT_TOLERANCE_MINOR / minor_per_value / games)
@@ -60,7 +63,7 @@ def _estimate(terms: Open, game: Game, minor_per_value: Fraction, place: int, ga
         return estimate(
             game,
             method,
-            options.samples,
+            samples,
             seed,
             target_std_error=target,
             tolerance=tolerance,
