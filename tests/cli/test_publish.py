@@ -70,3 +70,12 @@ def test_a_broker_that_does_not_answer_is_named(publish):
     address = f"127.0.0.1:{free_port()}"
     result = publish({"a.jsonl": lines(*talmud.readings())}, "--broker", address)
     assert (result.returncode, result.stderr.count("\n"), address in result.stderr) == (3, 1, True)
+
+
+def test_a_roster_is_sent_as_an_enroll(publish, broker, topics, tmp_path):
+    (tmp_path / "roster.csv").write_text("participant,meter,pledged_kwh,max_kw\nhome,007,1.5,12\n")
+    result = publish({}, "--roster", "roster.csv", "--event", "e1")
+    assert result.returncode == 0, result.stderr
+    [record] = read(broker, topics.events)
+    [home] = parse_event(record.value).participants
+    assert (record.key, home.meters, home.pledged_kwh, home.max_kw) == (b"e1", ("007",), 1.5, 12)

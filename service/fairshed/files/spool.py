@@ -19,6 +19,7 @@ class Spool:
         self._rows: list[int] = []
         database.executescript(
             "PRAGMA journal_mode = OFF;"
+            "PRAGMA cache_size = -512;"  # in KiB
             "CREATE TABLE chunk (key INTEGER, body BLOB);"
             "CREATE INDEX chunk_by_key ON chunk (key);"
         )

@@ -17,8 +17,8 @@ from fairshed.files.table.numbers import is_blank
 from fairshed.files.table.rows import Batch
 from fairshed.files.table.sections import Table
 
-_HELD_BYTES = 3_000_000
-_HELD_WIDE_CELLS = 100_000
+_HELD_BYTES = 2_000_000
+_HELD_WIDE_CELLS = 80_000
 _ZERO_CHARACTERS = "0., "
 # Among a block's columns. No layout can name these.
 LINES, FULLEST = "", " "
