@@ -53,8 +53,8 @@ def seconds(clock, day="07-15"):
         (5, None, "150", 60, None),
         (5, None, "150.001", 60, "flag"),
         ("0.099", None, "250", 60, "flag"),
-        ("0.04", None, "20", 60, None),
-        ("0.04", None, "21", 60, "gap"),
+        ("0.04", None, "30", 60, None),
+        ("0.04", None, "31", 60, "gap"),
         ("0.04", None, "81", 60, None),
         ("0.1", None, "150", 60, "gap"),
         (1, "1.2", "0.3", 15, None),
@@ -97,6 +97,44 @@ def test_a_spike_in_the_adjustment_hours_leaves_the_baseline_unadjusted():
 def test_a_day_in_wh_loses_its_quiet_intervals_too():
     payout = checked([*DAYS, fix("17:00", [900, 40])]).a
     assert (payout.delivered_kwh, payout.data_coverage) == (0, 0)
+
+
+def test_a_load_that_is_seldom_on_is_no_day_in_wh():
+    standby = history(dict.fromkeys(range(30), "0.04"))
+    payout = checked([*standby, fix("17:00", [50, 50]), fix("17:00", [50, 50], day="07-13")]).a
+    assert (payout.baseline_kwh, payout.metered_kwh, payout.flags) == (Decimal("10.072"), 100, ())
+
+
+@pytest.mark.parametrize(
+    ("slip", "delivered_kwh"),
+    [
+        (fix("17:00", [500, 500], day="07-14"), 502),
+        (fix("17:00", [-500, -500], day="07-14"), 502),
+        (fix("18:00", 500) | {"version": 2}, 251),
+        (fix("16:00", 250), 502),
+    ],
+)
+def test_a_large_pledge_excuses_only_its_own_delivery(slip, delivered_kwh):
+    payout = checked([*DAYS, fix("17:00", [-250, -250]), slip], [member("a", 500)]).a
+    assert (payout.baseline_kwh, payout.delivered_kwh) == (2, delivered_kwh)
+
+
+@pytest.mark.parametrize(("day", "coverage"), [("07-15", 0), ("07-14", 1)])
+@pytest.mark.parametrize(("kwh", "trips"), [("50", False), ("50.001", True)])
+def test_max_kw_also_bounds_the_sum_of_a_participants_meters(day, coverage, kwh, trips):
+    readings = [
+        each
+        for meter in "xy"
+        for each in [
+            *history(dict.fromkeys(range(30), 1), meter),
+            fix("17:00", [kwh] * 2, day=day, meter=meter),
+        ]
+    ]
+    settled = checked(readings, [member("a", max_kw=100, meter_ids=["x", "y"])])
+    assert ("implausible_data" in settled.a.flags) == trips
+    if trips:
+        assert (settled.a.baseline_kwh, settled.a.delivered_kwh, settled.a.data_coverage) == (4, 0, coverage)
+        assert "100.002 kW together" in settled.why.findings["implausible_data"]
 
 
 def test_a_spike_that_nobody_consults_trips_nothing_whoever_shares_its_page():
@@ -334,6 +372,11 @@ def test_only_data_that_has_not_come_is_worth_waiting_for():
         assert window_is_complete(event_of(fields), Store(readings))
         held = result_of(fields, readings)
         assert (held.reason, held.awaits_data) == ("low_coverage", awaits_data)
+
+
+def test_a_gap_in_the_window_does_not_end_the_wait_for_history():
+    fields = opening([member("a", max_kw=10)], checks={}, min_coverage="0.8")
+    assert result_of(fields, [fix("17:00", [1] * 7 + [30], 15)]).awaits_data
 
 
 def test_a_moved_meter_takes_its_event_days_along():

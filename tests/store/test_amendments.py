@@ -2,8 +2,10 @@ import json
 
 import pytest
 
+from fairshed.messages import event_from
 from fairshed.store import audit, events, reconciliation, requests, rosters
 from fairshed.worker import job
+from tests import talmud
 from tests.talmud import (
     END,
     PAID_AFTER_CORRECTION_MINOR,
@@ -177,3 +179,27 @@ def test_a_new_database_learns_from_kafka_which_events_predate_the_checks(
         step()
     event = books.read(requests.event_for, books.read(events.find, "e1").terms)
     assert (event.opened_before_checks, event.estimator.method) == (is_old, "adaptive" if is_old else None)
+
+
+OPEN, CLOSE, RESETTLE = talmud.opening(), talmud.close(), talmud.resettle("r")
+WITHDRAW = {"type": "amend", "event_id": "e1", "request_id": "out", "withdraw": ["mill"]}
+ENROLL = {
+    "type": "enroll",
+    "event_id": "e1",
+    "participants": [talmud.participant("bakery") | {"participant_id": "shop"}],
+}
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "asked", "sees_it"),
+    [
+        ([(OPEN, 1, 0), (CLOSE, 10, 0), (WITHDRAW, 11, 0), (ENROLL, 9, 1)], CLOSE, False),
+        ([(RESETTLE, 9, 0), (CLOSE, 10, 0), (WITHDRAW, 11, 0), (OPEN, 1, 1)], RESETTLE, False),
+        ([(WITHDRAW, 11, 0), (CLOSE, 10, 0), (OPEN, 1, 1)], CLOSE, True),
+    ],
+)
+def test_a_straggler_does_not_change_whether_a_request_sees_an_amendment(books, arrivals, asked, sees_it):
+    for message, sent_at, partition in arrivals:
+        assert not books.send(message, sent_at=sent_at, partition=partition)
+    event = books.read(requests.event_for, books.read(events.find, "e1").terms, event_from(asked))
+    assert ("mill" not in {one.participant_id for one in event.participants}) == sees_it

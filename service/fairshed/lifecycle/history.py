@@ -95,12 +95,12 @@ class History(NamedTuple):
         Records of one partition arrive in order. Another may be early or late, so its timestamps decide.
         """
         own = self.log[place].sent
-        past = (
-            at
-            for at, sent in enumerate(entry.sent for entry in self.log)
-            if (at < place if sent.partition == own.partition else sent.at <= own.at)
-        )
-        end = max(past, default=-1) + 1
+        end = 0
+        for at, entry in enumerate(self.log):
+            if at < place if entry.sent.partition == own.partition else entry.sent.at <= own.at:
+                end = at + 1
+            elif at > place and isinstance(entry, Amended):  # no straggler brings a later amendment along
+                break
         return next((at for at in range(end, place) if isinstance(self.log[at], Amended)), max(end, place))
 
     def _amended(self, terms: Open, start: int, end: int) -> tuple[Open, int]:

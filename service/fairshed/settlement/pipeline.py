@@ -39,6 +39,8 @@ def metered(event: Event, fetch: Fetch) -> tuple[Header, Iterator[Page]]:
 
 
 def _collect_all(event: Event, plan: Plan, fetch: Fetch, actions: Actions) -> Iterator[Page]:
+    if not (actions.runs("zero_load") or actions.runs("implausible_data")):
+        plan = plan._replace(hour_before=None)
     return chain(collect_controls(event, plan, fetch, actions), collect(event, plan, fetch, actions))
 
 

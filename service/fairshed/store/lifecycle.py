@@ -1,5 +1,10 @@
 """Runs the lifecycle on the store, for one record of `dr-events`."""
 
+import heapq
+from collections import deque
+from itertools import groupby
+from operator import itemgetter
+
 from sqlalchemy import Connection, delete, exists, insert, select
 
 from fairshed.lifecycle.history import Sent
@@ -55,20 +60,26 @@ def has_overdue(connection: Connection, now: float) -> bool:
 
 
 def _wake(connection: Connection, event_id: str, now: float) -> list[Refused]:
-    parked = connection.scalars(
-        select(early_records.c.id)
-        .where(early_records.c.event_id == event_id)
-        .order_by(early_records.c.timestamp, early_records.c.id)
-    ).all()
-    refused = []
-    for row_id in [*parked, *parked]:  # twice, since a resettle may stand before its close
-        row = connection.execute(select(*_RECORD_COLUMNS).where(early_records.c.id == row_id)).first()
-        if row is None:
-            continue
+    """Takes parked records as they would be taken had they come just now: each partition's in order."""
+    columns = early_records.c.partition, early_records.c.timestamp, early_records.c.id
+    rows = connection.execute(
+        select(*columns).where(early_records.c.event_id == event_id).order_by(columns[0], columns[2])
+    )
+    by_partition = [list(its_rows) for _, its_rows in groupby(rows, itemgetter(0))]
+    waiting = deque(row_id for _, _, row_id in heapq.merge(*by_partition, key=itemgetter(1, 2)))
+    refused, still_early = [], []
+    while waiting:
+        row_id = waiting.popleft()
+        row = connection.execute(select(*_RECORD_COLUMNS).where(early_records.c.id == row_id)).one()
         record = Record(*row)
         try:
-            if _take(connection, parse_event(record.value), record, now) is Verdict.EARLY:
+            message = parse_event(record.value)
+            if _take(connection, message, record, now) is Verdict.EARLY:
+                still_early.append(row_id)
                 continue
+            if isinstance(message, Close):  # the resettles that stood before it come straight after it
+                waiting.extendleft(reversed(still_early))
+                still_early.clear()
         except Refusal as refusal:
             refused.append(Refused(record, refusal))
         connection.execute(delete(early_records).where(early_records.c.id == row_id))

@@ -59,7 +59,8 @@ def needed_span(opening: Open) -> Span:
     """All the time in which a reading or another event can bear on this event's settlement."""
     _, end = max([window_of(opening), *adjustment_hours(opening)])
     if not _reads_past_days(opening):
-        return min(spans_read(opening))[0], end
+        # Without `zero_load`'s hour, which an event can do without, and release 0.1 did not keep.
+        return min([window_of(opening), *adjustment_hours(opening)])[0], end
     # From midnight, as an event at any hour rules its day out; one more day holds any adjustment hours.
     first_day = _event_day(opening) - timedelta(days=opening.baseline.lookback_days + 1)
     return int(datetime.combine(first_day, time(), opening.zone).timestamp()), end

@@ -7,6 +7,7 @@ import numpy as np
 
 from fairshed.messages import Open
 from fairshed.settlement.deliveries import Deliveries
+from fairshed.settlement.event import has_baselines
 from fairshed.settlement.exact import Ints, times, total, with_room
 from fairshed.settlement.findings import Rules
 from fairshed.settlement.holds import CannotSettle, HoldReason
@@ -30,8 +31,12 @@ def check(terms: Open, deliveries: Deliveries, rules: Rules) -> None:
         if (coverage := mean_coverage(deliveries.covered_seconds, due, weights)) >= least:
             continue
         counts, unchecked = deliveries.flag_counts, deliveries.covered_seconds.copy()
+        # Without a baseline it lacks its history, whatever a check did to its window.
+        needs_history = has_baselines(terms) and terms.baseline.method != "meter-before"
         for row in deliveries.rows_with_findings:
-            if any(finding.action == "gap" for finding in deliveries.findings[row]):
+            if (deliveries.has_baseline[row] or not needs_history) and any(
+                finding.action == "gap" for finding in deliveries.findings[row]
+            ):
                 unchecked[row] = due[row]
         detail = (
             f"{name} is {floor(coverage * 10_000) / 10_000:g}, "
