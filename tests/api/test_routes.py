@@ -221,6 +221,12 @@ def test_one_participants_statement_holds_nobody_else(api, event_id):
     assert api.error(STATEMENT, event_id, participant="nobody") == (404, "unknown_participant")
 
 
+def test_one_participants_statement_shows_its_own_load(api):
+    page = reading.words(api.get(STATEMENT, "e1", participant="bakery").text)
+    assert "This participant’s power" in page
+    assert "From Baseline Metered 17:00 400.000 200.000" in page
+
+
 def test_what_is_not_there_is_named(api):
     for route in (EVENT, PAYOUTS, STATEMENT):
         assert api.get(route, "E1").json() == {"error": "unknown_event", "detail": "no event has the id 'E1'"}

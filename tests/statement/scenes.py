@@ -1,8 +1,12 @@
 """Events settled by the real rules, for statements to be made of."""
 
 import json
+from dataclasses import replace
+
+from click.testing import CliRunner
 
 from fairshed import settlement
+from fairshed.cli.settle import command
 from fairshed.demo.traffic import GeneratedEvent
 from fairshed.messages import parse_event
 from fairshed.settlement import Event, Request
@@ -10,6 +14,7 @@ from fairshed.statement import Answer, Entry, Statement
 from tests import talmud
 from tests.settlement.building import Store
 
+CLOSE = Request("close")
 AWKWARD_IDS = (
     "<b>x</b>",
     "</script><script>document.title='taken'</script>",
@@ -37,11 +42,15 @@ def inputs(opening, readings):
 def settle(opening, readings, request=None, standing=None):
     event, fetch = inputs(opening, readings)
     result = settlement.settle(settlement.freeze(event, fetch))
-    return event.opening, settlement.issue(result, request or Request("close"), standing)
+    return event.opening, settlement.issue(result, request or CLOSE, standing)
 
 
 def settled(opening, readings, participant_id=None):
-    return Statement.of(*settle(opening, readings), participant_id)
+    statement = Statement.of(*settle(opening, readings), participant_id)
+    if participant_id is None:
+        return statement
+    frozen = settlement.freeze(*inputs(opening, readings))
+    return replace(statement, own_load=settlement.own_load(frozen, participant_id))
 
 
 def homes(participants=40, interval_minutes=60, **terms):
@@ -108,3 +117,38 @@ def restored():
     return Statement(
         terms, "settled", 3, [answer], answer, [Entry(line.payout, None, {}) for line in outcome.lines]
     )
+
+
+def two_homes(program, **terms):
+    """Against 2 kWh in each half hour, "keen" delivers 2 and −1 kWh, and "idle" 0.2 and 0."""
+    used = {"keen": [0, 3], "idle": [1.8, 2]}
+    roster = [{"participant_id": name, "baseline_kwh": 4} for name in used]
+    readings = [talmud.reading(name, kwh, interval_minutes=30) for name, kwh in used.items()]
+    return talmud.opening(program=program, participants=roster, **terms), readings
+
+
+def from_files(folder, events, readings, *flags):
+    """The page that `fairshed settle` writes."""
+    paths = [folder / name for name in ("events.jsonl", "readings.jsonl", "page.html")]
+    for path, messages in zip(paths, (events, readings), strict=False):
+        path.write_text("\n".join(map(json.dumps, messages)))
+    arguments = [paths[0], paths[1], "--statement", paths[2], *flags]
+    CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+    return paths[2].read_bytes()
+
+
+def period_page(folder, *flags, **terms):
+    """July, at 100 USD for each kW. The event of `two_homes` recurs the next day, for "keen" alone."""
+    first, readings = two_homes({"kind": "delivery", "price_per_kwh": 0})
+    times = {"start": "2026-07-16T17:00:00-07:00", "end": "2026-07-16T18:00:00-07:00"}
+    second = first | times | {"event_id": "e2", "participants": first["participants"][:1]}
+    july = {
+        **{name: first[name] for name in ("type", "currency")},
+        "event_id": "july",
+        "start": "2026-07-01T00:00:00-07:00",
+        "end": "2026-08-01T00:00:00-07:00",
+        "program": {"kind": "capacity", "event_ids": ["e1", "e2"], "price_per_kw": 100, **terms},
+        "participants": [{"participant_id": "keen"}, {"participant_id": "idle"}],
+    }
+    readings.append(readings[0] | {"start": times["start"]})
+    return from_files(folder, [first, second, july], readings, "--event", "july", *flags)

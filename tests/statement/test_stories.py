@@ -70,7 +70,7 @@ def test_a_reserve_payout_is_told_from_baseline_days_to_shapley_share(show):
             {"method": "10-in-10", "adjustment": "ratio"},
             [talmud.reading("home", [1, None], interval_minutes=30)],
             [
-                "None was made, as data is missing in the hours before the event (13:00 to 16:00).",
+                "None was made, as data is missing in the hours that it compares (13:00 to 16:00).",
                 "Data is missing for 30 minutes. That time earns no credit: its baseline of 3 kWh counts",
                 "less the 4 kWh metered is a delivery of 2 kWh",
             ],

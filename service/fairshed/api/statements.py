@@ -11,6 +11,7 @@ from fairshed.api.errors import Code, RequestError
 from fairshed.api.ledger import Ledger, read_ledger
 from fairshed.api.reports import process_database
 from fairshed.messages import Payout
+from fairshed.settlement import Chart, UnreadablePages, own_load
 from fairshed.statement import Answer, Entry, Statement, render
 from fairshed.store import browsing, outcomes, rosters
 from fairshed.store.database import chunks
@@ -40,6 +41,7 @@ def _statement(connection: Connection, ledger: Ledger, revision: int | None, onl
             entries = _all_entries(connection, shown, earlier)
         else:
             entries = iter([_one_entry(connection, shown, earlier, only)])
+            page = replace(page, own_load=_own_load(connection, shown, only))
         return replace(
             page, shown=answers[shown.outcome_id], entries=entries, earlier_revisions=list(earlier)
         )
@@ -51,6 +53,13 @@ def _statement(connection: Connection, ledger: Ledger, revision: int | None, onl
     totals = running.measure(connection, event.terms, now)
     deltas = [delta for delta in totals.participants if only in (None, delta.participant_id)]
     return replace(page, running=totals.model_copy(update={"participants": deltas}), running_at=now)
+
+
+def _own_load(connection: Connection, shown: StoredOutcome, only: str) -> Chart | None:
+    try:
+        return own_load(outcomes.frozen(connection, shown.outcome_id), only)
+    except UnreadablePages:  # a cancellation and a restored revision have none, and `verify` reports damage
+        return None
 
 
 def _earlier(ledger: Ledger, shown: StoredOutcome) -> dict[int, int]:

@@ -1,7 +1,7 @@
 """`fairshed settle`"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fairshed.cli.settle_events import FileEvent
     from fairshed.files import FileOptions
     from fairshed.messages import Open
-    from fairshed.settlement import Archive, Event, Outcome, Result, Runs, Span
+    from fairshed.settlement import Archive, Chart, Event, Outcome, Result, Runs, Span
 
 _PATH = click.Path(path_type=Path)
 
@@ -64,7 +64,7 @@ def command(
     from fairshed.cli.settle_events import read_file_events
     from fairshed.cli.settle_output import Printer
     from fairshed.files import read_readings
-    from fairshed.settlement import Archive
+    from fairshed.settlement import Archive, own_load
 
     in_file = read_file_events(events, options, _note, roster, event_id)
     chosen = [each for each in in_file if event_id in (None, each.event_id)]
@@ -82,6 +82,14 @@ def command(
         for reading in read_readings(path, options):
             archive.add(reading)
 
+    own_loads: dict[str | None, Chart | None] = {}  # by input_digest
+
+    def settle(event: "Event") -> "tuple[list[bytes], Result]":
+        pages, result = _settle(event, archive)
+        if participant is not None:
+            own_loads[result.input_digest] = own_load(pages, participant)
+        return pages, result
+
     printer, is_held = Printer(output_format), False
     for each in needed:
         _note_silent_meters(each, archive)
@@ -90,7 +98,7 @@ def command(
                 f'no resettle follows the last amend of "{each.journal.terms.event_id}", so it moves no money'
             )
         outcomes = []
-        for outcome in each.outcomes(in_file, lambda event: _settle(event, archive)):
+        for outcome in each.outcomes(in_file, settle):
             if each in chosen:
                 printer.print(outcome)
                 outcomes.append(outcome)
@@ -98,7 +106,7 @@ def command(
             continue
         is_held |= outcomes[-1].settlement.status == "held"
         if statement:
-            _write_statement(statement, each.journal.terms, outcomes, participant)
+            _write_statement(statement, each.journal.terms, outcomes, participant, own_loads)
     if is_held:
         raise SystemExit(1)
 
@@ -155,7 +163,13 @@ def _check_statement(
         raise _bad_input(f"the statement would overwrite {path}, which is an input")
 
 
-def _write_statement(path: Path, opening: "Open", outcomes: "list[Outcome]", participant: str | None) -> None:
+def _write_statement(
+    path: Path,
+    opening: "Open",
+    outcomes: "list[Outcome]",
+    participant: str | None,
+    own_loads: "Mapping[str | None, Chart | None]",
+) -> None:
     """Shows the last revision, with the amounts of those before it."""
     from fairshed.statement import Answer, Statement, render
 
@@ -175,6 +189,7 @@ def _write_statement(path: Path, opening: "Open", outcomes: "list[Outcome]", par
             each._replace(earlier_minor=earlier_minor[each.payout.participant_id]) for each in page.entries
         ),
         earlier_revisions=range(1, len(earlier) + 1),
+        own_load=own_loads.get(shown.settlement.input_digest) if page.shown else None,
     )
     try:
         path.write_bytes(render(page))

@@ -26,6 +26,7 @@ from fairshed.settlement.ledger.lines import Line, Standing
 from fairshed.settlement.ledger.results import Held, Result, Split
 from fairshed.settlement.ledger.revisions import Outcome, Request, cancel, hold, issue
 from fairshed.settlement.metering.runs import Fetch, Runs
+from fairshed.settlement.own_load import own_load
 from fairshed.settlement.pipeline import freeze, settle, window_is_complete
 from fairshed.settlement.running import RunningDelta, RunningTotals, running_totals
 from fairshed.settlement.snapshots import UnreadablePages
@@ -64,6 +65,7 @@ __all__ = [
     "meters_read",
     "needed_span",
     "needs_pledges",
+    "own_load",
     "running_totals",
     "settle",
     "window_is_complete",

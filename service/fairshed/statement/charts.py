@@ -117,6 +117,13 @@ def payout_plot(amounts: Sequence[Amount], digits: int) -> PayoutPlot:
     return PayoutPlot(scale, bars, slot)
 
 
+def step_times(terms: Open, step_minutes: int | None) -> list[str]:
+    """When each step starts."""
+    seconds = round(terms.end.timestamp() - terms.start.timestamp())
+    offsets = range(0, seconds, 60 * step_minutes if step_minutes else seconds)
+    return [_time(terms, offset, seconds) for offset in offsets]
+
+
 def _time_ticks(terms: Open, seconds: float) -> list[Tick]:
     most_steps = 4  # as many labels as a phone has room for
     step = next(60 * minutes for minutes in _TIME_STEPS_MINUTES if 60 * minutes * most_steps >= seconds)

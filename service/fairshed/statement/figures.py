@@ -1,5 +1,6 @@
 """Numbers and times as the page spells them. assets/figures.js does the same in the browser."""
 
+from collections.abc import Iterable
 from datetime import datetime, tzinfo
 from decimal import ROUND_DOWN, Decimal
 from math import ceil
@@ -32,6 +33,10 @@ def energy(energy_wh: int) -> str:
     return f"{fixed(energy_wh, 3).rstrip('0').rstrip('.')}\xa0kWh"
 
 
+def power(power_w: int) -> str:
+    return energy(power_w).removesuffix("h")
+
+
 def permille(share: Decimal) -> int:
     """Rounded toward zero, so that only a whole reads as 100%."""
     return int((share * 1000).to_integral_value(ROUND_DOWN))
@@ -45,6 +50,10 @@ def exact_percent(term: Decimal) -> str:
     return f"{exact(term.scaleb(2))}%"
 
 
+def limits(multiples: tuple[Decimal, Decimal]) -> str:
+    return f"between {exact_percent(multiples[0])} and {exact_percent(multiples[1])}"
+
+
 def margin_minor(std_error: Decimal, digits: int) -> int:
     """Half the 95% interval, rounded up to a minor unit. Less than a millionth of one is float noise."""
     margin = (std_error * _STANDARD_ERRORS_IN_95_PERCENT).scaleb(digits)
@@ -54,6 +63,10 @@ def margin_minor(std_error: Decimal, digits: int) -> int:
 def clock(instant: float, zone: tzinfo) -> str:
     local = datetime.fromtimestamp(instant, zone)
     return f"{local:%H:%M:%S}".removesuffix(":00")
+
+
+def hours(spans: Iterable[tuple[int, int]], zone: tzinfo) -> str:
+    return " and ".join(f"{clock(start, zone)} to {clock(end, zone)}" for start, end in spans)
 
 
 def moment(instant: float, zone: tzinfo) -> str:

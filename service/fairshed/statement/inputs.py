@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from fairshed.messages import Open, Payout, Settlement
-from fairshed.settlement import Outcome, RunningTotals
+from fairshed.settlement import Chart, Outcome, RunningTotals
 
 
 class Answer(NamedTuple):
@@ -38,6 +38,7 @@ class Statement:
     running: RunningTotals | None = None  # in place of a revision
     running_at: float | None = None
     participant_id: str | None = None  # the only one in `entries` or `running`, on a page for that one
+    own_load: Chart | None = None  # of that one, in the revision that is shown
 
     @classmethod
     def of(cls, opening: Open, outcome: Outcome, participant_id: str | None = None) -> Self:

@@ -21,6 +21,7 @@ BLOCK_PARTICIPANTS = 2000
 _LIST_COLUMNS = frozenset(
     {"id", "flags", "coverage", "amount", "margin", "pro_rata", "change"}
     | {"pledged_wh", "metered_wh", "delivered_wh", "shortfall_wh", "load_wh"}
+    | {"credited_wh", "performance_w", "baseline_error_wh"}
 )
 
 Row = dict[str, Any]
@@ -47,9 +48,9 @@ class Packed:
     change_minor: int = 0
 
 
-def pack_payouts(entries: Iterable[Entry], digits: int) -> Packed:
+def pack_payouts(entries: Iterable[Entry], digits: int, *, with_pro_rata: bool, is_own: bool) -> Packed:
     packed = Packed()
-    _add_blocks(packed, (_payout_row(packed, entry, digits) for entry in entries))
+    _add_blocks(packed, (_payout_row(packed, one, digits, with_pro_rata, is_own) for one in entries))
     return packed
 
 
@@ -59,11 +60,15 @@ def pack_running(deltas: Iterable[RunningDelta]) -> Packed:
     return packed
 
 
-def _payout_row(packed: Packed, entry: Entry, digits: int) -> Row:
+def _payout_row(packed: Packed, entry: Entry, digits: int, with_pro_rata: bool, is_own: bool) -> Row:
     """Also counts the payout into `packed`, since the entries can be read only once."""
     payout = entry.payout
     row: Row = from_json(entry.explanation or "{}")
     pro_rata_minor = row.pop("pro_rata_minor", None)
+    if not with_pro_rata:
+        pro_rata_minor = None
+    if is_own:
+        row.get("findings", {}).pop("outsized_payout", None)  # its words quote the aggregator's revenue
     margin = margin_minor(payout.std_error, digits)
     packed.total_minor += payout.amount_minor
     packed.change_minor += payout.adjustment_minor
@@ -88,6 +93,8 @@ def _payout_row(packed: Packed, entry: Entry, digits: int) -> Row:
         "metered_wh": whole_wh(payout.metered_kwh),
         "delivered_wh": whole_wh(payout.delivered_kwh),
         "shortfall_wh": whole_wh(payout.shortfall_kwh),
+        "credited_wh": whole_wh(payout.credited_kwh),
+        "baseline_error_wh": whole_wh(payout.baseline_error_kwh),
     }
 
 

@@ -7,18 +7,30 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import cache, partial
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fairshed.messages import minor_digits
-from fairshed.settlement import ADVICE, Overview, adjustment_hours
+from fairshed.settlement import ADVICE, Overview
 from fairshed.statement import figures
 from fairshed.statement.charts import load_plot, payout_plot
+from fairshed.statement.facts import facts_of
 from fairshed.statement.inputs import Statement
 from fairshed.statement.packing import Amount, pack_payouts, pack_running
 
-_SCRIPTS = ("figures.js", "elements.js", "roster.js", "steps.js", "story.js", "table.js", "main.js")
+_SCRIPTS = (
+    "figures",
+    "elements",
+    "roster",
+    "baseline",
+    "delivery",
+    "money",
+    "steps",
+    "story",
+    "table",
+    "main",
+)
 
 
 class Departure(NamedTuple):
@@ -35,9 +47,14 @@ def render(statement: Statement) -> bytes:
     terms = overview.terms if overview else statement.terms
     statement = replace(statement, terms=terms)  # an amendment may have changed the event's since
     digits = minor_digits(terms.currency)
-    packed = pack_running(running.participants) if running else pack_payouts(statement.entries, digits)
-    compares = statement.participant_id is None and bool(packed.amounts)
-    style, script = _asset("style.css"), "\n".join(map(_asset, _SCRIPTS))
+    is_own, is_linear = statement.participant_id is not None, bool(overview and overview.is_linear)
+    if running:
+        packed = pack_running(running.participants)
+    else:  # where each is paid for its own delivery, a pro-rata split is nothing to compare with
+        packed = pack_payouts(statement.entries, digits, with_pro_rata=not is_linear, is_own=is_own)
+    compares = not is_own and bool(packed.amounts)
+    chart = statement.own_load if is_own else overview.chart if overview else None
+    style, script = _asset("style.css"), "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     page = _template().render(
         statement=statement,
         terms=terms,
@@ -45,10 +62,11 @@ def render(statement: Statement) -> bytes:
         overview=overview,
         running=running,
         packed=packed,
-        load=overview and overview.chart and load_plot(terms, overview.chart),
+        is_linear=is_linear,
+        load=chart and load_plot(terms, chart),
         payouts=payout_plot(packed.amounts, digits) if compares else None,
-        departure=_departure(packed.amounts) if compares and overview else None,
-        facts=_facts(statement, overview, digits),
+        departure=_departure(packed.amounts) if compares and overview and not is_linear else None,
+        facts=facts_of(statement, overview),
         number=partial(figures.fixed, digits=digits),
         money=lambda minor: f"{figures.fixed(minor, digits)}\xa0{terms.currency}",
         rate=lambda units: f"{figures.exact(units, digits)}\xa0{terms.currency}",
@@ -60,38 +78,6 @@ def render(statement: Statement) -> bytes:
         policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; img-src data:",
     )
     return page.encode()
-
-
-def _facts(statement: Statement, overview: Overview | None, digits: int) -> dict[str, Any]:
-    """What the script needs to know of the event as a whole."""
-    terms, shown = statement.terms, statement.shown
-    lead = adjustment_hours(terms)
-    facts: dict[str, Any] = {
-        "only": statement.participant_id,
-        "advice": {} if statement.participant_id else ADVICE,  # it is for the operator
-        "currency": terms.currency,
-        "digits": digits,
-        "program": terms.program.kind,
-        "adjustment": terms.baseline.adjustment if terms.baseline.is_adjusted else None,
-        "cap": figures.exact_percent(terms.baseline.cap),
-        "leadHours": " and ".join(" to ".join(figures.clock(at, terms.zone) for at in span) for span in lead)
-        or None,
-        "revision": shown and shown.settlement.revision,
-        "earlierRevisions": list(statement.earlier_revisions),
-    }
-    if terms.program.kind == "load_following":
-        facts["stepSeconds"] = (terms.end.timestamp() - terms.start.timestamp()) / len(
-            terms.program.target_kwh
-        )
-    if overview:
-        facts["portfolio"] = {
-            "revenue": str(overview.revenue_minor),
-            "shapley": str(overview.shapley_minor),
-            "pledged_wh": overview.pledged_wh,
-            "penalised_wh": overview.penalised_wh,
-            "basis": overview.pro_rata_basis,
-        }
-    return facts
 
 
 def _departure(amounts: Sequence[Amount]) -> Departure:
@@ -114,6 +100,7 @@ def _template() -> Template:
         exact_percent=figures.exact_percent,
         fixed=figures.fixed,
         percent=figures.percent,
+        power=figures.power,
         wh=figures.whole_wh,
         window=figures.window,
         zone_name=figures.zone_name,

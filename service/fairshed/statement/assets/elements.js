@@ -12,12 +12,32 @@ function element(tag, attributes, ...children) {
 const byId = (id) => document.getElementById(id);
 const paragraph = (...children) => element("p", {}, children);
 const strong = (text) => element("strong", {}, text);
+const note = (...children) => element("p", { class: "note" }, children);
+const step = (title, ...children) => element("li", {}, element("h3", {}, title), children);
 
 // Its length is the share of the largest value beside it. The figure is always given as text too.
 function bar(value, largest) {
-  const made = element("span", { class: "bar", "aria-hidden": "true" });
+  const made = element("span", { class: value < 0 ? "bar negative" : "bar", "aria-hidden": "true" });
   made.style.width = `${largest ? (100 * Math.abs(value)) / largest : 0}%`;
   return made;
+}
+
+const UNFOLDED_ENERGIES = 48;
+
+// A labelled bar for each energy, and a dash for a null. A long list starts folded.
+function energyList(title, labels, energiesWh) {
+  const largest = Math.max(...energiesWh.map(Math.abs));
+  const items = energiesWh.map((wh, at) =>
+    element(
+      "li",
+      {},
+      element("span", {}, labels[at]),
+      element("span", {}, bar(wh, largest)),
+      element("span", {}, wh === null ? "–" : `${fixed(wh, 3)}\xa0kWh`),
+    ),
+  );
+  const list = element("ul", { class: "days", "aria-label": title }, items);
+  return items.length > UNFOLDED_ENERGIES ? element("details", {}, element("summary", {}, title), list) : list;
 }
 
 const FLAGS = {
@@ -26,8 +46,7 @@ const FLAGS = {
     "No baseline",
     "There was too little earlier data for a baseline, so the delivery counts as zero.",
   ],
-  no_adjustment: ["No adjustment", "A gap in the hours before the event left the baseline unadjusted."],
-  below_minimum: ["Below minimum", "The credit is below the program’s minimum, so it counts as zero."],
+  no_adjustment: ["No adjustment", "A gap in the data left the baseline unadjusted."],
   estimated_data: ["Estimated data", "Some of the readings were estimates, not actual meter reads."],
   implausible_data: ["Implausible data", "A reading is far beyond what this meter can be expected to show."],
   outsized_delta: ["Outsized delivery", "The delivery is far beyond the pledge."],
@@ -37,6 +56,7 @@ const FLAGS = {
   overlapping_event: ["Overlapping event", "A meter took part in another event at the same time."],
   future_data: ["Early data", "A reading arrived before it could have been metered."],
   outsized_payout: ["Outsized payout", "The amount is far beyond the event’s whole revenue."],
+  below_minimum: ["Below minimum", "The delivery is too small to be credited."],
   cancelled: ["Cancelled", "The event was cancelled, so the earlier amount is reversed."],
   not_on_roster: [
     "Not on the roster",

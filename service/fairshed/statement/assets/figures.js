@@ -15,6 +15,7 @@ const number = (minor) => fixed(minor, facts.digits);
 const signed = (minor) => (BigInt(minor) > 0n ? "+" : "") + number(minor);
 const money = (minor) => `${number(minor)}\xa0${facts.currency}`;
 const energy = (wh) => `${fixed(wh, 3).replace(/\.?0+$/, "")}\xa0kWh`;
+const power = (watts) => energy(watts).slice(0, -1);
 const percent = (permille) => fixed(permille, 1).replace(/\.0$/, "") + "%";
 const counted = (count, noun) => `${fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 const share = (part, whole) =>

@@ -9,8 +9,8 @@ function sum(one) {
     return aside("Data coverage", paragraph(`${percent(one.coverage)} of the event is covered so far.`));
   if (isReversal(one)) return null;
   const lines = [
-    facts.program !== "load_following" && line("Revenue share", money(one.revenue)),
-    line("Shapley share", money(one.shapley)),
+    hasRevenueShare(one) && line(REVENUE_NAME, money(one.revenue)),
+    line(SHAPLEY_NAME, money(one.shapley)),
     one.top_up && line(BigInt(one.top_up) > 0n ? "Top-up" : "Toward others’ top-ups", money(one.top_up)),
     one.fee && line("Aggregator’s fee", money(-BigInt(one.fee))),
     line(BigInt(one.amount) < 0n ? "Payout, a charge" : "Payout", money(one.amount), "total"),
@@ -26,20 +26,36 @@ function comparison(one) {
     : "as well off as";
   const margin = BigInt(one.margin) > 0n ? ` ±\xa0${number(one.margin)}` : "";
   const lines = [line("Payout", number(one.amount) + margin), line("Pro rata", number(one.pro_rata))];
-  const words = `This participant is ${outcome} under a split pro rata to ${portfolio.basis}.`;
-  return aside(
-    "Beside pro rata",
-    element("dl", { class: "ledger" }, lines),
-    element("p", { class: "note" }, words),
-  );
+  const words = `This participant is ${outcome} under a split pro rata to ${facts.basis}.`;
+  return aside("Beside pro rata", element("dl", { class: "ledger" }, lines), note(words));
+}
+
+// Two errors that are easily taken for each other. The baseline's is nearly always the larger.
+function accuracy(one) {
+  const hasBaseline = one.baseline_wh !== undefined && !one.flags.includes("no_baseline");
+  if (!facts.revision || !hasBaseline || facts.events?.length === 0) return null;
+  const isMeasured = one.baseline_error_wh !== undefined;
+  const unknown = facts.program === "capacity" ? "see each event" : "not measured";
+  const isSampled = BigInt(one.margin) > 0n;
+  const lines = [
+    line("Baseline error", isMeasured ? `±\xa0${energy(one.baseline_error_wh)}` : unknown),
+    line("Sampling error", isSampled ? `±\xa0${money(one.margin)}` : "none"),
+  ];
+  const days = one.placebo_day_count ? counted(one.placebo_day_count, "earlier day") : "earlier days";
+  const baseline = isMeasured
+    ? `The baseline error is the same rule’s largest miss on ${days} without an event. The delivery may be off by that much, and now and then by more.`
+    : "A baseline is an estimate of what would have been used, so the delivery is one too.";
+  const sampling = "The sampling error is only that of splitting the money, and takes every delivery as right.";
+  return aside("How sure it is", element("dl", { class: "ledger" }, lines), note(baseline), note(sampling));
 }
 
 function flags(one) {
   const found = (flag) => one.findings?.[flag] && ` Here, ${one.findings[flag]}. ${facts.advice[flag] ?? ""}`;
   const notes = one.flags.map((flag) =>
-    element("p", { class: "note" }, flagTag(flag), " ", FLAGS[flag]?.[1], found(flag)),
+    note(flagTag(flag), " ", FLAGS[flag]?.[1], found(flag)),
   );
-  return notes.length > 0 && aside("Flags", notes);
+  const isOfEvents = facts.program === "capacity" && !isReversal(one);
+  return notes.length > 0 && aside(isOfEvents ? "Flags, from at least one event" : "Flags", notes);
 }
 
 function revisions(one) {
@@ -52,11 +68,7 @@ function revisions(one) {
     line("To transfer", `${signed(one.change)}\xa0${facts.currency}`, "total"),
   ];
   const words = "Each revision replaces the one before. Only the change is transferred.";
-  return aside(
-    "Revisions",
-    element("dl", { class: "ledger" }, lines),
-    element("p", { class: "note" }, words),
-  );
+  return aside("Revisions", element("dl", { class: "ledger" }, lines), note(words));
 }
 
 function actions() {
@@ -87,15 +99,15 @@ function story(one) {
       facts.revision && [": ", element("span", { id: "amount" }, money(one.amount))],
     ),
   );
-  const reference =
-    one.payout_id && element("p", { class: "note" }, "Reference ", element("code", {}, one.payout_id));
+  const reference = one.payout_id && note("Reference ", element("code", {}, one.payout_id));
+  const asides = [sum, accuracy, comparison, flags, revisions].map((make) => make(one));
   return [
     element("div", { class: "heading" }, title, facts.only === null && actions()),
     element(
       "div",
       { class: "account" },
       element("ol", { class: "steps" }, stepsOf(one)),
-      element("div", { class: "beside" }, sum(one), comparison(one), flags(one), revisions(one), reference),
+      element("div", { class: "beside" }, asides, reference),
     ),
   ];
 }

@@ -25,10 +25,13 @@ function columnsOf(roster) {
   return [
     stored("pledged_wh", "Pledged", "kWh", kwh, "optional"),
     stored("delivered_wh", "Delivered", "kWh", kwh, "optional"),
+    facts.program === "delivery" && stored("credited_wh", "Credited", "kWh", kwh, "optional"),
+    stored("performance_w", "Mean power", "kW", kwh, "optional"),
     stored("load_wh", "Load", "kWh", kwh, "optional"),
     stored("amount", "Payout", facts.currency, number, "amount"),
     data.margin.some((margin) => margin !== "0") &&
-      stored("margin", "Margin", "95%", (margin) => "±" + number(margin), "optional"),
+      stored("margin", "Sampling error", `95%, ${facts.currency}`, (margin) => "±" + number(margin), "optional"),
+    stored("baseline_error_wh", "Baseline error", "kWh", (wh) => "±" + kwh(wh), "optional"),
     stored("pro_rata", "Pro rata", facts.currency, number),
     roster.has("pro_rata") && {
       title: "Difference",
