@@ -112,7 +112,7 @@ def _score(rule: str, trials: Trials, counts: Bools, days: Sequence[date], ids: 
     baseline_wh, metered_wh = trials.baseline_wh * counts, trials.metered_wh * counts
     meters = _misses(baseline_wh, metered_wh, counts)
     totals = baseline_wh.sum(axis=1), metered_wh.sum(axis=1), counts.sum(axis=1)
-    (portfolio,) = _misses(totals[0][:, None], totals[1][:, None], counts.any(axis=1)[:, None])
+    (portfolio,) = _misses(totals[0][:, None], totals[1][:, None], totals[2][:, None] > 0)
     figures = [(one.error, one.bias) for one in meters if one.error is not None and one.bias is not None]
     error, bias = np.median(figures, axis=0) if figures else (None, None)
     is_covered = np.extract(counts & trials.has_error, abs(baseline_wh - metered_wh) <= trials.error_wh)
