@@ -180,10 +180,10 @@ def test_the_steps_variances_add_up_and_cover_the_exact_values():
 @pytest.mark.parametrize(
     ("direction", "before_kwh", "during_kwh", "paid_minor"),
     [
-        ("up", "0.03", 22, 4394),  # a charger
-        ("down", "0.03", -30, 6006),  # a generator
-        ("up", 30, 30, 0),  # a day in Wh
-        ("down", "0.03", 30, 0),  # no response, and it would be billed
+        ("up", "0.03", 50, 9994),  # a charger
+        ("down", "0.03", -40, 8006),  # a generator
+        ("up", 40, 40, 0),  # a day in Wh
+        ("down", "0.03", 40, 0),  # no response, and it would be billed
     ],
 )
 def test_an_unpledged_response_is_not_taken_for_a_day_in_wh(direction, before_kwh, during_kwh, paid_minor):
