@@ -111,8 +111,8 @@ def revised(cancel=False):
     return Statement(terms, second.settlement.status, 3, history, history[1], entries, earlier_revisions=[1])
 
 
-def restored():
-    terms, outcome = settle(talmud.opening(), talmud.readings())
+def restored(opening=None, readings=None):
+    terms, outcome = settle(opening or talmud.opening(), readings or talmud.readings())
     answer = Answer(outcome.settlement, published=True, restored=True)
     return Statement(
         terms, "settled", 3, [answer], answer, [Entry(line.payout, None, {}) for line in outcome.lines]

@@ -15,7 +15,7 @@ def test_a_price_for_each_kwh_is_told_step_by_step_with_the_fee(show):
         told,
         "is a delivery of 1 kWh. 17:00 2.000 kWh 17:30 −1.000 kWh",
         "Each step of 30 minutes counts by itself, and a negative one as zero. The credit is 2 kWh.",
-        "At 2.25 USD for each kWh, 2 kWh earn 4.50 USD.",
+        "At 2.25 USD for each kWh, the pay for 2 kWh is 4.50 USD.",
         "Of the 4.50 USD, the aggregator keeps 0.88 USD.",
         "Earnings 4.50 USD Aggregator’s fee −0.88 USD Payout 3.62 USD",
         "Baseline error not measured Sampling error none",
@@ -110,3 +110,12 @@ def test_a_control_group_and_the_baselines_error_are_told_on_a_phone(show):
     assert "a control group of 30 meters" in text(page, "#terms")
     assert "control-" not in page.content()
     assert page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+def test_a_delivery_is_told_while_it_runs_and_once_it_is_restored(show):
+    terms = scenes.two_homes({"kind": "delivery", "price_per_kwh": 2}, sharing={"fee_ratio": "0.5"})
+    told = story(show(scenes.running(*terms, elapsed_seconds=3600)), "keen")
+    assert "The baseline so far of 4 kWh less the 3 kWh metered is a delivery of 1 kWh. Data coverage" in told
+    page = show(scenes.restored(*terms))
+    assert_tells(story(page, "keen"), "The credit is 1 kWh.", "Aggregator’s fee −1.00 USD Payout 1.00 USD")
+    assert "the aggregator keeps 1.20 USD." in text(page, "#summary")

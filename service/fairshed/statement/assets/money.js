@@ -42,7 +42,7 @@ function earningsStep(one) {
   if (facts.prices.length > 1)
     return step(SHAPLEY_NAME, paragraph("Each step’s credit earns that step’s price. Together that is ", result));
   const [unit, amount] = facts.program === "capacity" ? ["kW", power(credit)] : ["kWh", energy(credit)];
-  return step(SHAPLEY_NAME, paragraph(`At ${facts.prices[0]} for each ${unit}, ${amount} earn `, result));
+  return step(SHAPLEY_NAME, paragraph(`At ${facts.prices[0]} for each ${unit}, the pay for ${amount} is `, result));
 }
 
 const isNeverNegative = (one) => (one.steps_wh ?? one.events_wh ?? [one.credited_wh]).every((wh) => wh >= 0);
