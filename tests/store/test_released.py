@@ -26,6 +26,9 @@ def copy(source, target, schema):
         dumped.reflect(reading)
         created.reflect(writing)
         for name, table in created.tables.items():
+            if name not in dumped.tables:  # it is dropped once its rows have been moved
+                table.drop(writing)
+                continue
             writing.execute(table.delete())
             if rows := reading.execute(select(dumped.tables[name])).mappings().all():
                 writing.execute(insert(table), rows)
@@ -49,8 +52,16 @@ def upgraded(request, database_url, tmp_path):
     books.database.close()
 
 
-def test_the_released_schema_has_a_dump():
-    assert [dump.stem for dump in DUMPS] == ["0001"]
+def test_todays_schema_has_a_dump(books):
+    schema = books.read(lambda db: db.exec_driver_sql(f"SELECT * FROM {migrations.VERSION_TABLE}").scalar())
+    assert DUMPS[-1].stem == schema
+
+
+@pytest.mark.parametrize("upgraded", DUMPS[1:], ids=lambda dump: dump.stem, indirect=True)
+def test_revisions_of_format_2_verify(upgraded):
+    for event_id in ("by-kwh", "july"):
+        findings = upgraded.read(lambda connection, name=event_id: list(audit.verify(connection, name)))
+        assert [(one.revision, one.problems) for one in findings] == [(1, [])]
 
 
 @pytest.mark.parametrize(("event_id", "revisions"), [("e1", [1, 2]), ("homes", [1])])
