@@ -24,6 +24,11 @@ def without_checks(line):
     return f'{{"checks": {json.dumps(dict.fromkeys(CHECKS, "ignore"))}, {line.lstrip()[1:]}'
 
 
+def without_check_flags(flags):
+    """The default checks flag an event that the release opened, and change nothing else in it."""
+    return [flag for flag in flags if flag not in CHECKS]
+
+
 def _is_rounded_once(difference):
     """Only where a total has moved by one unit may the Shapley parts move, and each by one unit."""
     old, new = difference.answers

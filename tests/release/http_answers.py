@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.release.corrections import without_check_flags
+
 TOKEN = "s3cret-Token"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 HEADERS = ["Content-Type", "Cache-Control", "X-Content-Type-Options", "Allow", "WWW-Authenticate", "Location"]
@@ -87,7 +89,9 @@ def changes(released, working, place=""):
         for name, value in released.items():
             if name != "as_of":
                 expected = True if name == "published" and value is False else value
-                yield from changes(expected, working.get(name, "<absent>"), f"{place}.{name}")
+                found = working.get(name, "<absent>")
+                found = without_check_flags(found) if name == "flags" and name in working else found
+                yield from changes(expected, found, f"{place}.{name}")
     elif isinstance(released, list) and isinstance(working, list) and len(released) == len(working):
         for index, pair in enumerate(zip(released, working, strict=True)):
             yield from changes(*pair, f"{place}[{index}]")

@@ -7,6 +7,7 @@ from decimal import Decimal
 import pytest
 
 from tests.release import comparison
+from tests.release.corrections import without_check_flags
 from tests.release.http_answers import changes
 from tests.release.take_over import TakeOver
 from tests.release.traffic import Traffic
@@ -43,7 +44,9 @@ def settlements(output, event_id):
 
 def payouts(output, event_id, revision):
     found = [
-        each for each in output["payouts"] if (each["event_id"], each["revision"]) == (event_id, revision)
+        each | {"flags": without_check_flags(each["flags"])}
+        for each in output["payouts"]
+        if (each["event_id"], each["revision"]) == (event_id, revision)
     ]
     return sorted(found, key=lambda payout: payout["participant_id"])
 
