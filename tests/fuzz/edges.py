@@ -57,6 +57,11 @@ def _tiers(count):
 
 
 # What differs from a plain message, given the value that the limit bounds.
+def _period(event_ids, days):
+    program = {"kind": "capacity", "event_ids": event_ids, "price_per_kw": 1}
+    return {"program": program, "end": (START + timedelta(days)).isoformat()}
+
+
 _READINGS = [
     ("MAX_NESTING_DEPTH", lambda n: {"note": Raw("[" * n + "]" * n)}),
     ("MAX_INTEGER_DIGITS", lambda n: {"kwh": Raw("9" * n)}),
@@ -98,6 +103,8 @@ _OPENS = [
         "MAX_CONTROL_METERS",
         lambda n: {"baseline": {"adjustment": "control", "control_meter_ids": [f"c{i}" for i in range(n)]}},
     ),
+    ("MAX_PERIOD_DAYS", lambda n: _period([], n)),
+    ("MAX_PERIOD_EVENTS", lambda n: _period([f"e{i}" for i in range(n)], 30)),
     ("MAX_SAMPLES", lambda n: {"estimator": {"samples": n}}),
 ]
 _CLOSES = [("MAX_GRACE_SECONDS", "grace_seconds"), ("MAX_ROSTER_PARTICIPANTS", "participant_count")]

@@ -55,7 +55,7 @@ class Home:
         own_rule = own.get("keep"), own.get("of"), own.get("keep")
         rules = RULES.get(terms.get("method", "10-in-10"), (own_rule, own_rule))
         self.keep, self.of, self.at_least = rules[not is_business]
-        self.drop = own.get("drop_highest", 0)
+        self.drop = own.get("drop_highest", 0) if is_business else 0
 
     def _slots(self, slots, ago):
         for slot in slots:

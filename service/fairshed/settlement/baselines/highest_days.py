@@ -17,7 +17,8 @@ def needs(terms: Baseline, on_business_day: bool) -> Needs:
     if (other := terms.other_days) and not on_business_day:
         return needs_days(terms, DayRule(other.keep, other.of, other.keep))
     if terms.keep and terms.of:
-        return needs_days(terms, DayRule(terms.keep, terms.of, terms.keep, terms.drop_highest))
+        dropped = terms.drop_highest if on_business_day else 0
+        return needs_days(terms, DayRule(terms.keep, terms.of, terms.keep, dropped))
     return needs_days(terms, _RULES[terms.method][not on_business_day])
 
 
