@@ -31,7 +31,9 @@ def test_a_backend_follows_an_event_from_running_totals_to_published_payouts(
     worker.wait_for(lambda: event()["published"], "the payouts to be published", 120)
     payouts = worker.get("/events/e1/payouts", BEARER).json()["items"]
     assert talmud.amounts(payouts) == talmud.PAID_MINOR
-    assert payouts == sorted(read_json(broker, topics.payouts), key=lambda payout: payout["participant_id"])
+    assert payouts == sorted(
+        read_json(broker, topics.payouts, 3), key=lambda payout: payout["participant_id"]
+    )
     shown = reading.participants(worker.get("/events/e1/statement", BEARER).text)
     assert {name: int(figures["amount"]) for name, figures in shown.items()} == talmud.PAID_MINOR
 
