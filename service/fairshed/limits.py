@@ -34,4 +34,7 @@ MAX_AMOUNT_MINOR = 10**15  # every JSON reader holds this exactly
 # Base64 makes the original a third larger, and a dead letter must itself fit in a Kafka message.
 MAX_DEAD_LETTER_ORIGINAL_BYTES = 700_000
 MAX_DEAD_LETTER_KEY_BYTES = 10_000
+MAX_DEAD_LETTER_HEADER_BYTES = 50_000
 MAX_DETAIL_CHARACTERS = 1_000
+MAX_LISTED_DEAD_LETTERS = 10_000
+MAX_TRACING_HEADER_BYTES = 1_000  # it goes out on each payout

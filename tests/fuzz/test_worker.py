@@ -94,6 +94,7 @@ def send_odd_records(inputs):
         inputs.send(name, [None, b"", b"\xff\xfe", b'{"meter_id": "\xed\xa0\x80"}'], key=b"\xff\x00")
         inputs.send(name, [sound, None, b"\x00" * 2_000_000], key=b"k" * 3_000_000)
         inputs.send(name, [sound, b"{"], headers={"trace": b"h" * 2_000_000, "none": None})
+        inputs.send(name, [b"\xff" * 900_000], key=b"k" * 20_000, headers=[("", b"")] * 20_000)
         inputs.send(name, [padded(message, 5_000_000)])
         inputs.send(name, [padded(message, 30_000_000), *[padded(message, 1_500_000)] * 15], codec="zstd")
         for timestamp in ODD_TIMESTAMPS_MS:

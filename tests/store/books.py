@@ -21,7 +21,7 @@ LEASE_SECONDS = 30
 
 
 def columns_of(records):
-    return RecordColumns(READINGS[0], *([record[field] for record in records] for field in range(1, 6)))
+    return RecordColumns(READINGS[0], *([record[field] for record in records] for field in range(1, 7)))
 
 
 class Books:

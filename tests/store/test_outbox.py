@@ -1,6 +1,7 @@
 import pytest
 
-from fairshed.store import outbox, status
+from fairshed import limits
+from fairshed.store import dead_letters, outbox, status
 from fairshed.store.database import Superseded
 from tests import talmud
 
@@ -46,3 +47,16 @@ def test_a_batch_stays_in_doubt_until_it_is_marked_and_its_id_is_never_used_agai
 def test_a_publisher_whose_receipt_the_store_lacks_gets_nothing(leading):
     with pytest.raises(Superseded):
         leading.write(outbox.claim, "a", "a receipt from after the backup")
+
+
+def test_only_the_latest_dead_letters_stay_listed(leading, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LISTED_DEAD_LETTERS", 3)
+    leading.meter(*[{"bad": number} for number in range(4)], partition=1)
+    batch = leading.write(outbox.claim, "a", None)
+    leading.write(outbox.mark_sent, "a", None, batch.batch_id, {})
+    listed = leading.read(dead_letters.latest, 10)
+    assert [(one.partition, one.offset, one.reason) for one in listed] == [
+        (1, offset, "invalid_reading") for offset in (3, 2, 1)
+    ]
+    assert leading.read(dead_letters.latest, 1, listed[0].id) == [listed[1]]
+    assert len(leading.write(outbox.claim, "a", batch.batch_id).dead_letters) == 5

@@ -20,6 +20,7 @@ class Record(NamedTuple):
     partition: int
     offset: int
     timestamp_ms: int
+    headers: list[tuple[str, bytes | None]]
 
     def json(self):
         return json.loads(self.value)
@@ -47,7 +48,7 @@ def send(broker, topic, messages, config=None, **produce_options):
 
     A message is bytes, text, None, a dict (sent as JSON, keyed by its meter or event id), or a
     (key, message) pair. With a `transactional.id` in `config`, all go in one transaction.
-    `produce_options` are `partition` and `timestamp` (in ms).
+    `produce_options` are `partition`, `headers` and `timestamp` (in ms).
     """
     config = {"bootstrap.servers": broker, "enable.idempotence": True, **(config or {})}
     failures = []
@@ -118,9 +119,8 @@ def read(broker, topic, count=None, *, until=None, timeout_seconds=TIMEOUT_SECON
             for got in consumer.consume(10_000, 0.1):
                 if not got.error():
                     behind.add(got.partition())
-                    records.append(
-                        Record(got.key(), got.value(), got.partition(), got.offset(), got.timestamp()[1])
-                    )
+                    place = got.partition(), got.offset(), got.timestamp()[1]
+                    records.append(Record(got.key(), got.value(), *place, got.headers() or []))
                 elif got.error().code() == KafkaError._PARTITION_EOF:
                     behind.discard(got.partition())
                 elif got.error().fatal():

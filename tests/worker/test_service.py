@@ -246,3 +246,28 @@ def test_bad_records_become_dead_letters_and_the_stream_goes_on(worker, event):
     assert all(
         metrics[f'fairshed_dead_letters_total{{reason="{why}",topic="{where}"}}'] == 1 for where, why in found
     )
+
+
+def test_tracing_headers_go_out_on_the_answer_and_a_dead_letter_keeps_all(event):
+    traceparent = "traceparent", b"00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
+    own = [("tenant", b"\xff\x00"), ("correlation-id", b"first"), ("correlation-id", b"last"), ("nil", None)]
+    event.meter(*talmud.readings())
+    event.send(talmud.close(), headers=[traceparent, *own])  # it waits in the store for its open
+    event.send(event.opening(), headers=[("correlation-id", b"of the open")])
+    event.send(talmud.resettle("plain"), headers=[("correlation-id", b"x" * 1001)])
+    event.settlements(2)
+    event.send(talmud.cancel(), headers=[("correlation-id", b"undo")])
+    event.settlements(3)
+    expected = {1: [traceparent, ("correlation-id", b"last")], 2: [], 3: [("correlation-id", b"undo")]}
+    for topic, count in ((event.topics.payouts, 9), (event.topics.settlements, 3)):
+        records = [one for one in read(event.broker, topic) if one.json()["event_id"] == event.id]
+        assert [one.headers for one in records] == [expected[one.json()["revision"]] for one in records]
+        assert len(records) == count
+
+    def mine(records):
+        return [one for one in records if one.key == event.id.encode()]
+
+    for topic in (event.topics.readings, event.topics.events):
+        send(event.broker, topic, [(event.id, b"{")], headers=[("huge", b"h" * 60_000), *own])
+    letters = read(event.broker, event.topics.dead_letters, until=lambda records: len(mine(records)) >= 2)
+    assert [one.headers for one in mine(letters)] == [own, own]

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from aiokafka import AIOKafkaConsumer
 
+from fairshed.messages.headers import Headers
+
 _BYTES_PER_POLL = 8 * 2**20
 _RECORDS_PER_STEP = 64  # a megabyte from the broker can unpack to gigabytes, so sizes are checked this often
 
@@ -16,6 +18,7 @@ class RecordColumns:
     timestamps: list[int] = field(default_factory=list)
     keys: list[bytes | None] = field(default_factory=list)
     values: list[bytes | None] = field(default_factory=list)
+    headers: list[Headers] = field(default_factory=list)
 
 
 async def poll_columns(
@@ -37,7 +40,10 @@ async def poll_columns(
             polled.timestamps += [record.timestamp for record in records]
             polled.keys += keys
             polled.values += values
+            polled.headers += (headers := [record.headers or () for record in records])
             size_bytes += sum(map(len, filter(None, keys + values)))
+            if any(headers):
+                size_bytes += sum(len(name) + len(value or b"") for its in headers for name, value in its)
     return polled
 
 

@@ -14,9 +14,11 @@ from fairshed.broker import clients
 from fairshed.broker.cluster import connect
 from fairshed.broker.settings import BrokerSettings
 from fairshed.messages import Enroll, EventMessage, Open, Participant, Reason, Refusal
+from fairshed.messages.headers import Headers
 from fairshed.messages.terms import Terms
 
 Keyed = tuple[bytes | None, bytes]
+Headed = tuple[bytes | None, bytes, Headers]
 
 _ACKNOWLEDGE_SECONDS = 60  # aiokafka would retry for ever
 _PARTITIONER = DefaultPartitioner()
@@ -25,7 +27,7 @@ _ROOM_FOR_ENVELOPE_BYTES = 2000
 
 
 async def send(
-    producer: AIOKafkaProducer, topic: str, messages: Iterable[Keyed]
+    producer: AIOKafkaProducer, topic: str, messages: Iterable[Headed]
 ) -> dict[tuple[str, int], int]:
     """Waits for every acknowledgement, and returns the offset that each partition has reached.
 
@@ -44,18 +46,25 @@ async def send(
 
     async with asyncio.timeout(_ACKNOWLEDGE_SECONDS):
         partitions = sorted(await producer.partitions_for(topic))
-        for key, value in messages:
+        for key, value, headers in messages:
             partition = _PARTITIONER(key, partitions, partitions)
             while True:  # an empty batch takes a message of any size
                 if partition not in filling:
                     filling[partition] = producer.create_batch()
-                if filling[partition].append(timestamp=None, key=key, value=value) is not None:
+                if (
+                    filling[partition].append(timestamp=None, key=key, value=value, headers=headers)
+                    is not None
+                ):
                     break
                 await dispatch(partition)
         for partition in list(filling):
             await dispatch(partition)
         firsts = await asyncio.gather(*(acknowledged for _, _, acknowledged in sent))
     return {(topic, at): first.offset + count for (at, count, _), first in zip(sent, firsts, strict=True)}
+
+
+def with_headers(messages: Iterable[Keyed], headers: Headers) -> list[Headed]:
+    return [(key, value, headers) for key, value in messages]
 
 
 async def send_inputs(
@@ -74,7 +83,7 @@ async def send_inputs(
             (topics.events, iter(events), 1),
         ):
             while some := list(islice(messages, at_once)):
-                await send(producer, topic, some)
+                await send(producer, topic, with_headers(some, ()))
                 on_sent(len(some))
 
 

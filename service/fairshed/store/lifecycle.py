@@ -10,6 +10,7 @@ from sqlalchemy import Connection, delete, exists, insert, select
 from fairshed.lifecycle.history import Sent
 from fairshed.lifecycle.machine import State, Verdict, decide
 from fairshed.messages import Amend, Close, Enroll, EventMessage, Open, Reason, Refusal, parse_event
+from fairshed.messages.headers import for_answer
 from fairshed.store import events, outbox, requests, rosters
 from fairshed.store.events import StoredEvent
 from fairshed.store.offsets import Record
@@ -102,7 +103,7 @@ def _take(connection: Connection, message: EventMessage, record: Record, now: fl
         events.amend(connection, step.terms)
         requests.add_amendment(connection, message, sent)
     elif not isinstance(message, Enroll):
-        requests.add(connection, message, sent, now)
+        requests.add(connection, message, sent, now, for_answer(record.headers))
     elif event and (event.state != "open" or event.amendment_count):  # nothing is ever undone before those
         requests.add_latecomers(connection, message.event_id, list(step.before), sent)
     if step.newcomers or step.leavers:

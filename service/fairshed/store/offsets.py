@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, insert, select, update
 
+from fairshed.messages.headers import Headers
 from fairshed.store.database import Superseded, lock
 from fairshed.store.tables import offsets
 
@@ -22,6 +23,7 @@ class Record(NamedTuple):
     timestamp: int
     key: bytes | None
     value: bytes | None
+    headers: Headers = ()
 
 
 def stored(connection: Connection) -> dict[Partition, int]:

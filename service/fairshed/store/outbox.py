@@ -9,7 +9,8 @@ from sqlalchemy import Connection, and_, delete, func, insert, or_, select, upda
 
 from fairshed import limits
 from fairshed.messages import DeadLetter, Refusal
-from fairshed.store import offsets
+from fairshed.messages.headers import Headers, for_dead_letter
+from fairshed.store import dead_letters, offsets
 from fairshed.store.database import Superseded
 from fairshed.store.offsets import Positions, Record
 from fairshed.store.tables import outbox, outcomes, requests, service
@@ -29,6 +30,7 @@ class QueuedOutcome(NamedTuple):
     message: str
     payout_count: int
     requested_at: float
+    headers: Headers
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Batch:
 
     batch_id: str
     outcomes: Sequence[QueuedOutcome]
-    dead_letters: Sequence[tuple[bytes | None, bytes]]
+    dead_letters: Sequence[tuple[bytes | None, bytes, Headers]]
 
 
 @dataclass(frozen=True)
@@ -55,19 +57,21 @@ def add_outcome(connection: Connection, outcome_id: int, message_count: int, now
 
 
 def add_dead_letters(connection: Connection, refused: Sequence[Refused], now: float) -> None:
+    if not refused:
+        return
+    letters = [DeadLetter.of(one.topic, one.partition, one.offset, one.value, why) for one, why in refused]
     rows = [
         {
             "key": record.key and record.key[: limits.MAX_DEAD_LETTER_KEY_BYTES],
-            "value": DeadLetter.of(record.topic, record.partition, record.offset, record.value, refusal)
-            .model_dump_json()
-            .encode(),
+            "value": letter.model_dump_json().encode(),
+            "headers": for_dead_letter(record.headers),
             "message_count": 1,
             "created_at": now,
         }
-        for record, refusal in refused
+        for (record, _), letter in zip(refused, letters, strict=True)
     ]
-    if rows:
-        connection.execute(insert(outbox), rows)
+    connection.execute(insert(outbox), rows)
+    dead_letters.add(connection, letters, now)
 
 
 def lead(connection: Connection, token: str, now: float, seconds: float) -> bool:
@@ -128,7 +132,7 @@ def claim(connection: Connection, token: str, receipt: str | None) -> Batch | No
     )
     queued = connection.execute(
         select(outcomes.c.outcome_id, outcomes.c.event_id, outcomes.c.message)
-        .add_columns(outbox.c.message_count - 1, requests.c.sent_at)
+        .add_columns(outbox.c.message_count - 1, requests.c.sent_at, requests.c.headers)
         .select_from(
             outbox.join(outcomes, outcomes.c.outcome_id == outbox.c.outcome_id).join(requests, answers)
         )
@@ -136,11 +140,11 @@ def claim(connection: Connection, token: str, receipt: str | None) -> Batch | No
         .order_by(outbox.c.id)
     ).all()
     letters = connection.execute(
-        select(outbox.c.key, outbox.c.value)
+        select(outbox.c.key, outbox.c.value, outbox.c.headers)
         .where(in_batch, outbox.c.outcome_id.is_(None))
         .order_by(outbox.c.id)
     )
-    return Batch(batch_id, list(map(QueuedOutcome._make, queued)), [(key, value) for key, value in letters])
+    return Batch(batch_id, list(map(QueuedOutcome._make, queued)), letters.all())
 
 
 def mark_sent(
@@ -151,6 +155,7 @@ def mark_sent(
         raise Superseded("the database does not know the batch that was just published: it was restored")
     published_to = {**progress(connection).published_to, **reached}
     connection.execute(update(service).values(receipt=batch_id, published_to=offsets.to_json(published_to)))
+    dead_letters.forget_old(connection)  # here, where there is one writer
 
 
 def _first_ids(connection: Connection, *, outcome: bool) -> list[int]:
@@ -160,7 +165,7 @@ def _first_ids(connection: Connection, *, outcome: bool) -> list[int]:
     else:
         kind, size, room = (
             outbox.c.outcome_id.is_(None),
-            func.length(outbox.c.value),
+            func.length(outbox.c.value) + func.coalesce(func.length(outbox.c.headers), 0),
             _BATCH_DEAD_LETTER_BYTES,
         )
     ids: list[int] = []

@@ -21,6 +21,7 @@ from fairshed.lifecycle.history import (
 )
 from fairshed.lifecycle.machine import CANCEL, CLOSE, RequestMessage, request_of
 from fairshed.messages import Amend, AmendedTerms, Close, Enroll, EventMessage, Open, Resettle, Settlement
+from fairshed.messages.headers import Headers
 from fairshed.settlement import Event, Request
 from fairshed.store import events, neighbours, offsets, rosters
 from fairshed.store.offsets import Positions
@@ -86,7 +87,7 @@ def repeated_by(connection: Connection, message: Amend) -> dict[str, Amend]:
     return {message.request_id: Amend.model_validate_json(text)} if text else {}
 
 
-def add(connection: Connection, message: RequestMessage, sent: Sent, now: float) -> None:
+def add(connection: Connection, message: RequestMessage, sent: Sent, now: float, headers: Headers) -> None:
     grace_ends_at = sent.at
     if isinstance(message, Close):
         ends_at = select(event_rows.c.ends_at).where(event_rows.c.event_id == message.event_id)
@@ -97,7 +98,7 @@ def add(connection: Connection, message: RequestMessage, sent: Sent, now: float)
         in_grace = _is(message, key_of(CLOSE)), requests.c.grace_ends_at > ended_at
         connection.execute(update(requests).where(*in_grace).values(grace_ends_at=ended_at))
     key = key_of(request_of(message))
-    _insert(connection, message.event_id, key, message.model_dump_json(), sent, grace_ends_at)
+    _insert(connection, message.event_id, key, message.model_dump_json(), sent, grace_ends_at, headers)
     refresh(connection, message.event_id)
 
 
@@ -179,7 +180,13 @@ def _is(message: EventMessage, key: str) -> ColumnElement[bool]:
 
 
 def _insert(
-    connection: Connection, event_id: str, key: str, message: str, sent: Sent, grace_ends_at: float
+    connection: Connection,
+    event_id: str,
+    key: str,
+    message: str,
+    sent: Sent,
+    grace_ends_at: float,
+    headers: Headers = (),
 ) -> None:
     connection.execute(
         insert(requests).values(
@@ -192,6 +199,7 @@ def _insert(
             pending=False,
             not_before=0,
             failures=0,
+            headers=headers,
         )
     )
 

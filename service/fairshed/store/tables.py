@@ -3,10 +3,12 @@
 Times are epoch seconds. Messages and terms are stored as their JSON.
 """
 
+import msgspec
 from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Dialect,
     Double,
     Index,
     Integer,
@@ -14,16 +16,33 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    TypeDecorator,
     UniqueConstraint,
     false,
     true,
 )
+
+from fairshed.messages.headers import Headers
 
 metadata = MetaData()
 
 # Ids sort by code point everywhere, as they do in Python, whatever the database's locale.
 Id = Text().with_variant(Text(collation="C"), "postgresql")
 Serial = BigInteger().with_variant(Integer(), "sqlite")
+
+
+class StoredHeaders(TypeDecorator[Headers]):
+    """As MessagePack, since a header's value is any bytes. Null where there are none."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: Headers | None, dialect: Dialect) -> bytes | None:
+        return msgspec.msgpack.encode(value) if value else None
+
+    def process_result_value(self, value: bytes | None, dialect: Dialect) -> Headers:
+        return msgspec.msgpack.decode(value, type=list[tuple[str, bytes | None]]) if value else []
+
 
 # One row: what belongs to the deployment as a whole.
 service = Table(
@@ -161,6 +180,7 @@ early_records = Table(
     Column("timestamp", BigInteger, nullable=False),
     Column("key", LargeBinary),
     Column("value", LargeBinary, nullable=False),
+    Column("headers", StoredHeaders),
     Index("early_records_by_event", "event_id"),
 )
 
@@ -181,6 +201,7 @@ requests = Table(
     Column("not_before", Double, nullable=False),
     Column("failures", Integer, nullable=False),
     Column("partition", Integer),
+    Column("headers", StoredHeaders),  # those that go out on the answer
     UniqueConstraint("event_id", "request_key", name="one_request_per_key"),
     Index("requests_by_pending", "pending"),
 )
@@ -235,6 +256,20 @@ outbox = Table(
     Column("batch_id", Text),
     Column("key", LargeBinary),
     Column("value", LargeBinary),
+    Column("headers", StoredHeaders),
     Index("outbox_by_outcome", "outcome_id"),
     Index("outbox_by_batch", "batch_id"),
+)
+
+dead_letters = Table(
+    "dead_letters",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("topic", Id, nullable=False),
+    Column("partition", Integer, nullable=False),
+    Column("offset", BigInteger, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+    Column("value_size_bytes", BigInteger, nullable=False),
+    Column("created_at", Double, nullable=False),
 )

@@ -111,7 +111,7 @@ class EventsIntake:
     def _apply(self, connection: Connection, record: ConsumerRecord, offset: int) -> list[Refused]:
         partition = record.topic, record.partition
         self._advance(connection, partition, offset, record.offset + 1)
-        stored = Record(*partition, record.offset, record.timestamp, record.key, record.value)
+        stored = Record(*partition, record.offset, record.timestamp, record.key, record.value, record.headers)
         return lifecycle.apply(
             connection, stored, time.time(), self._context.settings.early_message_wait_seconds
         )

@@ -14,7 +14,7 @@ from aiokafka.structs import OffsetAndMetadata
 
 from fairshed.broker import clients
 from fairshed.broker.cluster import Cluster, connect
-from fairshed.broker.sending import send
+from fairshed.broker.sending import send, with_headers
 from fairshed.store import outbox, outcomes, topic_ids
 from fairshed.store.database import Superseded
 from fairshed.store.offsets import Partition
@@ -130,9 +130,9 @@ class Publisher:
             unsent -= len(page)
             async with asyncio.TaskGroup() as group:  # the store reads the next page while Kafka takes this
                 following = group.create_task(read_after(page[-1][0].decode())) if unsent > 0 else None
-                reached |= await send(producer, context.topics.payouts, page)
+                reached |= await send(producer, context.topics.payouts, with_headers(page, outcome.headers))
             page = following.result() if following else []
-        summary = outcome.event_id.encode(), outcome.message.encode()
+        summary = outcome.event_id.encode(), outcome.message.encode(), outcome.headers
         return reached | await send(producer, context.topics.settlements, [summary])
 
     async def _lead(self) -> bool:

@@ -43,7 +43,14 @@ def validate(records: RecordColumns) -> Batch:
         return Batch([], [])
     parts, refusals = parse_readings(records.values)
     origins = [np.array(one, np.int64) for one in (records.timestamps, records.partitions, records.offsets)]
-    fields = records.partitions, records.offsets, records.timestamps, records.keys, records.values
+    fields = (
+        records.partitions,
+        records.offsets,
+        records.timestamps,
+        records.keys,
+        records.values,
+        records.headers,
+    )
     return Batch(
         list(readings.pack([readings.Rows.of(part, *origins) for part in parts])),
         [
