@@ -77,28 +77,32 @@ def pack(parts: Sequence[Rows], least_depth: int = 0) -> Iterator[Packed]:
     first_value = np.cumsum(rows.heads.length) - rows.heads.length
     weight_before = np.concatenate([[0], np.cumsum(rows.heads.length[sequence] + _ROW_WEIGHT)])
 
-    def cut(shard: int, low: int, high: int) -> Iterator[tuple[int, int, int]]:
-        depth = depth_of(shard)
-        if low == high:
-            return
-        if depth >= least_depth and weight_before[high] - weight_before[low] <= BLOCK_WEIGHT:
-            yield shard, low, high
-        elif depth < DEEPEST:
-            upper_half = (2 * shard + 1 - (2 << depth)) << (ORDER_BITS - depth - 1)
-            middle = low + int(orders[low:high].searchsorted(upper_half))
-            yield from cut(2 * shard, low, middle)
-            yield from cut(2 * shard + 1, middle, high)
-        else:  # a few meters with very many readings
-            while low < high:
-                filled = int(weight_before.searchsorted(weight_before[low] + BLOCK_WEIGHT))
-                yield shard, low, (low := min(filled, high))
-
     for bucket_rows in pairwise([0, *(np.flatnonzero(np.diff(buckets)) + 1).tolist(), len(buckets)]):
-        for shard, low, high in cut(1, *bucket_rows):
+        for shard, low, high in _cut(orders, weight_before, least_depth, 1, *bucket_rows):
             some = _taken(rows, sequence[low:high], first_value)
             extent = int(some.heads.start.min()), int(some.heads.end.max())
             weight = int(weight_before[high] - weight_before[low])
             yield Packed(int(buckets[low]), shard, *extent, high - low, weight, encode(Block.of(some)))
+
+
+def _cut(
+    orders: Integers, weight_before: Integers, least_depth: int, shard: int, low: int, high: int
+) -> Iterator[tuple[int, int, int]]:
+    """Shards with their rows. As a closure it would refer to itself, and so keep the arrays alive."""
+    depth = depth_of(shard)
+    if low == high:
+        return
+    if depth >= least_depth and weight_before[high] - weight_before[low] <= BLOCK_WEIGHT:
+        yield shard, low, high
+    elif depth < DEEPEST:
+        upper_half = (2 * shard + 1 - (2 << depth)) << (ORDER_BITS - depth - 1)
+        middle = low + int(orders[low:high].searchsorted(upper_half))
+        yield from _cut(orders, weight_before, least_depth, 2 * shard, low, middle)
+        yield from _cut(orders, weight_before, least_depth, 2 * shard + 1, middle, high)
+    else:  # a few meters with very many readings
+        while low < high:
+            filled = int(weight_before.searchsorted(weight_before[low] + BLOCK_WEIGHT))
+            yield shard, low, (low := min(filled, high))
 
 
 def _with_meters_in_order(rows: Rows) -> tuple[Rows, Integers]:
