@@ -105,7 +105,7 @@ def test_a_message_is_taken_up_to_its_size_limit():
         ({"meter_id": "a\n"}, "meter_id: must not hold control characters"),
         ({"meter_id": "m" * 201}, "meter_id: "),
         ({"start": "2026-07-15T17:00:00"}, "start: needs an offset"),
-        ({"start": 1784160000}, "start: must be an ISO 8601 time"),
+        ({"start": 1784160000}, "start: counts milliseconds since 1970"),
         ({"start": "2026-07-15T17:00:00.5Z"}, "start: must be a whole second"),
         ({"start": "1970-01-01T00:00:00Z"}, "start: must lie in the years"),
         ({"interval_minutes": 0}, "interval_minutes: "),

@@ -46,6 +46,10 @@ CHOICES = {
         '"2026-07-15T00:00:00"',
         '"1989-12-31T23:59:59Z"',
         r'"2026-07-15\"00:00Z"',
+        "1784160000000",
+        "1784160000001",
+        "1784160000000.0",
+        str(10**30),
     ],
     "interval_minutes": ["1", "46080", "46081"],
     "kwh": [
@@ -62,6 +66,7 @@ CHOICES = {
     ],
     "version": ["7", str(2**63 - 1), str(2**63), str(2**64)],
     "quality": ['"actual"', '"estimated"', r'"\u0061ctual"', '"Actual"'],
+    "unit": ['"kWh"', '"Wh"', "null"],
     "schema_version": ["1", "2"],
     r"\u006bwh": ["2"],
     "other": ["1"],
@@ -155,3 +160,10 @@ def test_the_fast_path_takes_usual_records_from_among_bad_ones(kwh):
     optional = {"version": "3", "quality": '"estimated"', "schema_version": "1"}
     records = [record({"kwh": kwh}), b"bad", record({"kwh": kwh} | optional), record(extra=[("kwh", "1")])]
     assert parse_usual(records).record.tolist() == [0, 2]
+
+
+def test_the_quotes_that_a_numeric_start_lacks_do_not_hide_another_records_repeated_key():
+    lean = record({"start": "1784160000000", "version": "null", "quality": "null", "unit": '"kWh"'})
+    records = [record({"start": "1784160000000"}), record(extra=[("kwh", "1")])]
+    assert parse_usual(records).record.tolist() == [0]
+    assert parse_usual([*records, lean]).record.tolist() == [0, 2]

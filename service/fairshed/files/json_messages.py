@@ -10,7 +10,8 @@ from fairshed import limits
 from fairshed.files.bounds import MAX_JSON_OBJECT_CHARACTERS
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.source import Source
-from fairshed.messages import EventMessage, Reading, Refusal, event_from, reading_from
+from fairshed.messages import EventMessage, Reading, Refusal, event_from, parse_json, reading_from
+from fairshed.messages.envelopes import unwrapped
 
 # Skips to the next brace outside a string, or to a string that does not end in this piece.
 _TO_BRACE = re.compile(r'(?:[^{}"]++|"(?:[^"\\\n]++|\\.)*+")*+')
@@ -45,7 +46,15 @@ def json_event(line: int, fields: dict[str, Any]) -> EventMessage:
 
 
 def json_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each top-level object, with the line on which it starts."""
+    """Each message out of its envelope, with the line on which it starts."""
+    for line, fields in _top_level_objects(source):
+        try:
+            yield line, unwrapped(fields, parse_json)
+        except Refusal as refusal:
+            raise Fault(line, refusal.detail) from None
+
+
+def _top_level_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     splitter = _Splitter()
     line, count = 1, 0
     for piece in source.pieces(progress_share=1):

@@ -4,12 +4,22 @@ import re
 from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
-from functools import lru_cache
-from typing import Annotated, Literal
+from functools import cache, lru_cache
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 
 from fairshed import limits
+from fairshed.messages.logical_types import instant_at
 
 _DECIMAL_PATTERN = r"^[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _DECIMAL_TEXT = re.compile(_DECIMAL_PATTERN)
@@ -21,6 +31,26 @@ DECIMAL_SCHEMA = {"type": ["number", "string"], "pattern": _DECIMAL_PATTERN}
 
 ARRIVING = object()
 """The validation context of a message from outside, as against one from the store."""
+
+
+class Input(BaseModel):
+    """In an optional field, null means the default."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_the_default(cls, fields: Any) -> Any:
+        if type(fields) is dict:
+            for name in _with_a_default(cls):
+                if name in fields and fields[name] is None:
+                    fields = {key: value for key, value in fields.items() if key != name}
+        return fields
+
+
+@cache
+def _with_a_default(model: type[BaseModel]) -> list[str]:
+    """Other than None, so that a null among an amendment's terms still counts as given."""
+    fields = model.model_fields.items()
+    return [name for name, field in fields if not field.is_required() and field.default is not None]
 
 
 def on_arrival(check: Callable[[str], None]) -> AfterValidator:
@@ -98,6 +128,16 @@ def read_instant(value: object) -> datetime:
     return _checked_instant(value)
 
 
+def read_start(value: object) -> datetime:
+    """A reading's. An event's times need their offset, which gives the clock of its baseline days."""
+    if type(value) is not int:
+        return read_instant(value)
+    try:
+        return _checked_instant(instant_at(value, 1000))
+    except ValueError as error:
+        raise ValueError(f"counts milliseconds since 1970, and {error}") from None
+
+
 @lru_cache(maxsize=4096)  # a fleet's meters all report the same few times
 def _parse_instant(text: str) -> datetime:
     try:
@@ -111,10 +151,10 @@ def _checked_instant(value: datetime) -> datetime:
     offset = value.utcoffset()
     if offset is None:
         raise ValueError('needs an offset, such as "Z" or "-07:00"')
-    if value.microsecond or offset.microseconds:
-        raise ValueError("must be a whole second")
     if not limits.MIN_YEAR <= value.year <= limits.MAX_YEAR:
         raise ValueError(f"must lie in the years {limits.MIN_YEAR} to {limits.MAX_YEAR}")
+    if value.microsecond or offset.microseconds:
+        raise ValueError("must be a whole second")
     return value
 
 
@@ -140,6 +180,11 @@ SchemaVersion = Annotated[Literal[1], PlainValidator(_read_schema_version, json_
 Instant = Annotated[
     datetime,
     PlainValidator(read_instant, json_schema_input_type=datetime),
+    PlainSerializer(datetime.isoformat, when_used="json"),
+]
+Start = Annotated[
+    datetime,
+    PlainValidator(read_start, json_schema_input_type=datetime | int),
     PlainSerializer(datetime.isoformat, when_used="json"),
 ]
 Day = Annotated[

@@ -1,17 +1,19 @@
 """From a record's bytes to a message, or to a refusal."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import jiter
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from fairshed import limits
+from fairshed.messages.envelopes import Fields, unwrapped
 from fairshed.messages.events import AmendedTerms, EventMessage, Open
 from fairshed.messages.fields import ARRIVING
 from fairshed.messages.reading import Reading
 from fairshed.messages.refusal import Reason, Refusal
 from fairshed.messages.terms import LIST, ONE
+from fairshed.messages.wire_format import schema_id_of
 
 READING: TypeAdapter[Reading] = TypeAdapter(Reading)
 EVENT: TypeAdapter[EventMessage] = TypeAdapter(Annotated[EventMessage, Field(discriminator="type")])
@@ -19,6 +21,10 @@ EVENT: TypeAdapter[EventMessage] = TypeAdapter(Annotated[EventMessage, Field(dis
 _BRANCH_NAMES = {ONE, LIST, "open", "enroll", "amend", "close", "resettle", "cancel"}
 _BRANCH_NAMES |= {"reserve", "tiered", "load_following", "delivery", "capacity", "[key]"}
 _PROBLEMS_SHOWN = 3
+_NEEDS_A_REGISTRY = (
+    "not JSON: it starts with a zero byte, as the Confluent wire format does. "
+    "To read that, set FAIRSHED_SCHEMA_REGISTRY_URL on the worker"
+)
 _PLAIN_WORDS = {
     "extra_forbidden": "is not a known field",
     "missing": "is missing",
@@ -31,20 +37,26 @@ _validate_reading = READING.validator.validate_python
 
 
 def parse_reading(raw: bytes | None) -> Reading:
-    return reading_from(parse_json(raw))
+    return reading_from(parse_fields(raw))
 
 
 def parse_event(raw: bytes | None) -> EventMessage:
-    return event_from(parse_json(raw))
+    return event_from(parse_fields(raw))
 
 
-def parse_json(raw: bytes | None) -> dict[str, Any]:
+def parse_fields(raw: bytes | None) -> Fields:
+    """The fields of a record's message, out of its envelope."""
+    if raw and schema_id_of(raw) is not None:
+        require_size(raw)
+        raise Refusal(Reason.INVALID_JSON, _NEEDS_A_REGISTRY)
+    return unwrapped(parse_json(raw), parse_json)
+
+
+def parse_json(raw: bytes | None) -> Fields:
     """One message's JSON object, with every number read exactly."""
     if not raw:
         raise Refusal(Reason.INVALID_JSON, "the message is empty")
-    if len(raw) > limits.MAX_MESSAGE_BYTES:
-        detail = f"the message has {len(raw)} bytes, and the limit is {limits.MAX_MESSAGE_BYTES}"
-        raise Refusal(Reason.TOO_LARGE, detail)
+    require_size(raw)
     try:
         fields = jiter.from_json(raw, allow_inf_nan=False, catch_duplicate_keys=True, float_mode="decimal")
     except (ValueError, ArithmeticError) as error:
@@ -52,6 +64,12 @@ def parse_json(raw: bytes | None) -> dict[str, Any]:
     if type(fields) is not dict:
         raise Refusal(Reason.INVALID_JSON, "the message is not a JSON object")
     return fields
+
+
+def require_size(raw: bytes) -> None:
+    if len(raw) > limits.MAX_MESSAGE_BYTES:
+        detail = f"the message has {len(raw)} bytes, and the limit is {limits.MAX_MESSAGE_BYTES}"
+        raise Refusal(Reason.TOO_LARGE, detail)
 
 
 def reading_from(fields: object) -> Reading:

@@ -4,10 +4,10 @@ import json
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from fairshed import limits
-from fairshed.messages.fields import DECIMAL_SCHEMA, Count, Id, Instant, SchemaVersion, read_decimal
+from fairshed.messages.fields import DECIMAL_SCHEMA, Count, Id, Input, SchemaVersion, Start, read_decimal
 
 
 def _read_run(value: object) -> tuple[Decimal | None, ...]:
@@ -33,11 +33,11 @@ _VALUE_SCHEMA = {"anyOf": [DECIMAL_SCHEMA, {"type": "null"}]}
 _RUN_SCHEMA = {"type": "array", "items": _VALUE_SCHEMA, "minItems": 1, "maxItems": limits.MAX_RUN_INTERVALS}
 
 
-class Reading(BaseModel):
+class Reading(Input):
     """The energy of one meter over one interval, or over a run of consecutive intervals."""
 
     meter_id: Id
-    start: Instant = Field(description="When the first interval starts.")
+    start: Start = Field(description="When the first interval starts. A number is epoch milliseconds.")
     interval_minutes: Count = Field(ge=1, le=limits.MAX_INTERVAL_MINUTES)
     kwh: Annotated[
         tuple[Decimal | None, ...],

@@ -5,7 +5,7 @@ the model would surely take, and leaves all others to it.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import compress
 from typing import Annotated, Any, Literal, NamedTuple
@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 
 from fairshed import limits
 from fairshed.messages.decimals import Decimals, read_lists
-from fairshed.messages.fields import ID_PATTERN, read_instant
-from fairshed.messages.parsing import parse_reading
+from fairshed.messages.envelopes import Fields
+from fairshed.messages.fields import ID_PATTERN, read_start
+from fairshed.messages.parsing import parse_fields, reading_from
 from fairshed.messages.reading import Reading
 from fairshed.messages.refusal import Refusal
 
@@ -40,12 +41,13 @@ class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     """A field that was not sent is UNSET, which tells how many keys the record must have."""
 
     meter_id: Annotated[str, Meta(min_length=1, max_length=limits.MAX_ID_CHARACTERS)]
-    start: str
+    start: str | int
     interval_minutes: Annotated[int, Meta(ge=1, le=limits.MAX_INTERVAL_MINUTES)]
     kwh: msgspec.Raw
-    version: Annotated[int, Meta(ge=0, le=limits.MAX_VERSION)] | msgspec.UnsetType = msgspec.UNSET
-    quality: Literal["actual", "estimated"] | msgspec.UnsetType = msgspec.UNSET
-    schema_version: Literal[1] | msgspec.UnsetType = msgspec.UNSET
+    version: Annotated[int, Meta(ge=0, le=limits.MAX_VERSION)] | msgspec.UnsetType | None = msgspec.UNSET
+    quality: Literal["actual", "estimated"] | msgspec.UnsetType | None = msgspec.UNSET
+    unit: Literal["kWh", "kwh", "KWH"] | msgspec.UnsetType | None = msgspec.UNSET
+    schema_version: Literal[1] | msgspec.UnsetType | None = msgspec.UNSET
 
 
 _Row = tuple[str, bytes, int, int, int, int, bool]
@@ -53,18 +55,25 @@ _Row = tuple[str, bytes, int, int, int, int, bool]
 _decode = msgspec.json.Decoder(_Usual).decode
 _is_id = re.compile(ID_PATTERN).fullmatch
 _UNUSUAL = (msgspec.DecodeError, UnicodeError, RecursionError)
-_REQUIRED_QUOTES = 12  # around four keys, the id and the time
+_REQUIRED_QUOTES = 10  # around four keys and the id
 
 
-def parse_readings(records: Sequence[bytes | None]) -> tuple[list[ReadingColumns], dict[int, Refusal]]:
-    """The readings, in no particular order, and the refusals by their record's place."""
-    usual = parse_usual(records)
+def parse_readings(
+    records: Sequence[bytes | None],
+    as_json: Sequence[bytes | None] | None = None,
+    fields_of: Callable[[bytes | None], Fields] = parse_fields,
+) -> tuple[list[ReadingColumns], dict[int, Refusal]]:
+    """The readings, in no particular order, and the refusals by their record's place.
+
+    For records in other formats, `as_json` has a text for the fast path or None, and `fields_of` reads any.
+    """
+    usual = parse_usual(as_json or records)
     left = np.ones(len(records), np.bool_)
     left[usual.record] = False
     others, refusals = [], {}
     for place in np.flatnonzero(left).tolist():
         try:
-            others.append(_row_of(place, parse_reading(records[place])))
+            others.append(_row_of(place, reading_from(fields_of(records[place]))))
         except Refusal as refusal:
             refusals[place] = refusal.with_traceback(None)
     parts = [usual, _columns_of(others)] if others else [usual]
@@ -91,7 +100,8 @@ def parse_usual(records: Sequence[bytes | None]) -> ReadingColumns:
     # msgspec lets a key come twice. A record that does so has more quotes than its fields account for.
     version, estimated = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.bool_)
     all_quotes = b"".join(texts).count(b'"')
-    if all_quotes != _REQUIRED_QUOTES * len(rows):
+    written = len(rows) if int not in set(map(type, distinct)) else list(map(type, times)).count(str)
+    if all_quotes != _REQUIRED_QUOTES * len(rows) + 2 * written:
         version[:] = [row.version or 0 for row in rows]
         estimated[:] = [row.quality == "estimated" for row in rows]
         quotes = _quotes_of_fields(rows)
@@ -120,19 +130,23 @@ def _decoded(records: Sequence[Any]) -> tuple[NDArray[np.int64], Sequence[bytes]
     return np.array(list(rows), np.int64), [records[place] for place in rows], list(rows.values())
 
 
-def _epoch_seconds(times: set[str]) -> dict[str, int]:
+def _epoch_seconds(times: set[str | int]) -> dict[str | int, int]:
     """Those of the times that the model takes."""
     seconds = {}
     for time in times:
         with suppress(ValueError):
-            seconds[time] = int(read_instant(time).timestamp())
+            seconds[time] = int(read_start(time).timestamp())
     return seconds
 
 
 def _quotes_of_fields(rows: list[_Usual]) -> NDArray[np.int64]:
     unset = msgspec.UNSET
     pairs = [
-        (row.version is not unset) + (row.schema_version is not unset) + 2 * (row.quality is not unset)
+        (type(row.start) is str)
+        + (row.version is not unset)
+        + (row.schema_version is not unset)
+        + (0 if row.quality is unset else 2 if row.quality else 1)
+        + (0 if row.unit is unset else 2 if row.unit else 1)
         for row in rows
     ]
     return _REQUIRED_QUOTES + 2 * np.array(pairs, np.int64)

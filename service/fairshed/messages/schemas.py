@@ -3,15 +3,18 @@
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 from fairshed.messages.outputs import DeadLetter, Payout, Settlement
 from fairshed.messages.parsing import EVENT, READING
 
+_NULL = {"type": "null"}
+
 
 def schema_files() -> dict[str, str]:
     schemas = {
-        "meter-readings": READING.json_schema(),
-        "dr-events": {"title": "Event message", **EVENT.json_schema()},
+        "meter-readings": _with_nulls(READING.json_schema()),
+        "dr-events": {"title": "Event message", **_with_nulls(EVENT.json_schema())},
         "payouts": Payout.model_json_schema(mode="serialization"),
         "settlements": Settlement.model_json_schema(mode="serialization"),
         "dead-letters": DeadLetter.model_json_schema(mode="serialization"),
@@ -25,6 +28,17 @@ def schema_files() -> dict[str, str]:
         + "\n"
         for topic, schema in schemas.items()
     }
+
+
+def _with_nulls(schema: dict[str, Any]) -> dict[str, Any]:
+    """Any optional field of an input may be null."""
+    for model in (schema, *schema.get("$defs", {}).values()):
+        for name, field in model.get("properties", {}).items():
+            notes = {key: value for key, value in field.items() if key in ("default", "description", "title")}
+            rules = {key: value for key, value in field.items() if key not in notes}
+            if rules and name not in model.get("required", ()) and _NULL not in rules.get("anyOf", ()):
+                model["properties"][name] = {"anyOf": [rules, _NULL], **notes}
+    return schema
 
 
 def _without(keyword: str, node: object) -> object:

@@ -3,13 +3,14 @@
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from fairshed import limits
 from fairshed.messages.fields import (
     Count,
     Exact,
     Id,
+    Input,
     Kwh,
     NotNegativeKwh,
     Positive,
@@ -24,7 +25,7 @@ BY_SHAPE = Discriminator(lambda value: LIST if isinstance(value, list | tuple) e
 Steps = Annotated[tuple[Kwh, ...], Field(min_length=1, max_length=limits.MAX_STEPS)]
 
 
-class Terms(BaseModel):
+class Terms(Input):
     """Refuses unknown fields, because a misspelt term would move money."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
