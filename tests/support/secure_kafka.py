@@ -11,16 +11,19 @@ from confluent_kafka.admin import (
     UserScramCredentialUpsertion,
 )
 
-from tests.support.kafka import LocalKafka
+from tests.support.kafka import QUICK_START, LocalKafka
 from tests.support.needs import program
+from tests.support.token_endpoint import AUDIENCE, ISSUER, make_signing_key
 
 USER = "aggregator"
 PASSWORD = "kafka,s3cret=with spaces"  # "," and "=" have a meaning in SCRAM
 KEY_PASSWORD = "key-s3cret"
+PASSWORD_SESSION_SECONDS = 3
 
 LISTENERS = {"CERTIFICATE": "SSL", "LOGIN": "SASL_SSL", "BARELOGIN": "SASL_PLAINTEXT"}
 _PLAIN_MODULE = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
 _SCRAM_MODULE = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+_OAUTH = "org.apache.kafka.common.security.oauthbearer.OAuthBearer"
 
 
 def make_certificates(folder):
@@ -50,7 +53,12 @@ def make_certificates(folder):
 
 @contextmanager
 def secure_kafka(certificates):
-    """Its plain listener stays open, for the test itself."""
+    """Its plain listener stays open, for the test itself.
+
+    It ends a session when its token expires, and one with a password after a few seconds.
+    """
+    make_signing_key(certificates)
+    keys = (certificates / "jwks.json").as_uri()
     keystore = certificates / "keystore.pem"
     keystore.write_text((certificates / "broker.key").read_text() + (certificates / "broker.pem").read_text())
     properties = {
@@ -62,12 +70,24 @@ def secure_kafka(certificates):
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+        "connections.max.reauth.ms": PASSWORD_SESSION_SECONDS * 1000,
+        "listener.name.login.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+        "sasl.oauthbearer.jwks.endpoint.url": keys,
+        "sasl.oauthbearer.expected.issuer": ISSUER,
+        "sasl.oauthbearer.expected.audience": AUDIENCE,
+        "sasl.oauthbearer.clock.skew.seconds": 0,
+        "listener.name.login.oauthbearer.sasl.jaas.config": f"{_OAUTH}LoginModule required;",
+        "listener.name.login.oauthbearer.sasl.server.callback.handler.class": (
+            f"{_OAUTH}ValidatorCallbackHandler"
+        ),
+        "listener.name.login.oauthbearer.connections.max.reauth.ms": 3_600_000,
     }
     for listener in ("login", "barelogin"):
         properties[f"listener.name.{listener}.plain.sasl.jaas.config"] = _PLAIN_MODULE
         for bits in (256, 512):
             properties[f"listener.name.{listener}.scram-sha-{bits}.sasl.jaas.config"] = _SCRAM_MODULE
-    with LocalKafka(properties, listeners=LISTENERS) as kafka:
+    jvm_options = [*QUICK_START, f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys}"]
+    with LocalKafka(properties, listeners=LISTENERS, jvm_options=jvm_options) as kafka:
         admin = AdminClient({"bootstrap.servers": kafka.address})
         for mechanism in (ScramMechanism.SCRAM_SHA_256, ScramMechanism.SCRAM_SHA_512):
             user = UserScramCredentialUpsertion(USER, ScramCredentialInfo(mechanism, 4096), PASSWORD.encode())
@@ -77,7 +97,7 @@ def secure_kafka(certificates):
 
 
 def grant(kafka, prefix):
-    """Gives the user and the client certificate the rights that docs/operations.md lists, and no more."""
+    """Gives the user and the client certificate the rights that docs/kafka-security.md lists, and no more."""
     rights = [
         *[("TOPIC", prefix, operation) for operation in ("READ", "WRITE", "CREATE")],
         ("GROUP", prefix, "READ"),

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
-from aiokafka.conn import AIOKafkaConnection, create_conn
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.api import Request, Response
 
 from fairshed.broker.protocol import Address, View, ViewRequest, view_of
+from fairshed.broker.session import Session
 from fairshed.broker.survey import Doubt, NoFreshAnswer, Survey
 
 T = TypeVar("T")
@@ -25,18 +25,22 @@ class Connections:
         self._bootstrap = set(bootstrap)
         self._options = options
         self._known: set[Address] = set()
-        self._idle: dict[Address, AIOKafkaConnection] = {}
+        self._idle: dict[Address, Session] = {}
 
     async def send(self, address: Address, request: Request) -> Response:
         connection = self._idle.pop(address, None)
         try:
             async with asyncio.timeout(ANSWER_SECONDS):
                 if connection is None or not connection.connected():
-                    connection = await create_conn(*address, **self._options)
-                response = await connection.send(request)
-            connection, self._idle[address] = self._idle.get(address), connection
+                    connection = Session(*address, **self._options)
+                    response = await connection.send_first(request)
+                else:
+                    response = await connection.send(request)
+            spare = self._idle.get(address)
+            self._idle[address], connection = connection, spare
         except (OSError, KafkaError) as error:
-            cause = str(error) or f"no answer within {ANSWER_SECONDS} s"
+            silent = isinstance(error, TimeoutError)
+            cause = str(error) or (f"no answer within {ANSWER_SECONDS} s" if silent else repr(error))
             raise NoFreshAnswer(Doubt.UNREACHABLE, f"{address[0]}:{address[1]}: {cause}") from error
         finally:
             if connection is not None:

@@ -2,7 +2,7 @@
 
 Left alone, a client believes whichever broker it asks, lets that broker create topics, never returns to its
 bootstrap addresses, and only logs why it could not connect. aiokafka has no setting for any of this, and
-Faust builds its own clients, so `install` replaces the class beneath them all.
+Faust builds its own clients, so `install` replaces the classes beneath them all.
 """
 
 import asyncio
@@ -11,6 +11,7 @@ from collections.abc import Collection
 from typing import Any
 
 import aiokafka.admin.client
+import aiokafka.conn
 import aiokafka.consumer.consumer
 import aiokafka.producer.producer
 from aiokafka import AIOKafkaClient
@@ -19,6 +20,7 @@ from aiokafka.conn import AIOKafkaConnection
 
 from fairshed.broker.connections import ANSWER_SECONDS, Connections
 from fairshed.broker.protocol import response_of
+from fairshed.broker.session import Session
 from fairshed.broker.survey import NoFreshAnswer
 
 log = logging.getLogger("aiokafka")  # whose repeats the worker's log leaves out
@@ -27,7 +29,7 @@ log = logging.getLogger("aiokafka")  # whose repeats the worker's log leaves out
 _METADATA_MAX_AGE_MS = 2000
 _CONNECTION_OPTIONS = (
     *("client_id", "security_protocol", "ssl_context"),
-    *("sasl_mechanism", "sasl_plain_username", "sasl_plain_password"),
+    *("sasl_mechanism", "sasl_plain_username", "sasl_plain_password", "sasl_oauth_token_provider"),
 )
 
 
@@ -76,5 +78,6 @@ class SurveyingClient(AIOKafkaClient):  # type: ignore[misc]
 
 
 def install() -> None:
+    aiokafka.conn.AIOKafkaConnection = Session
     for module in (aiokafka.admin.client, aiokafka.consumer.consumer, aiokafka.producer.producer):
         module.AIOKafkaClient = SurveyingClient
