@@ -12,6 +12,7 @@ from sqlalchemy import text
 
 from fairshed.api import app, gate, health, reader, views
 from fairshed.api.errors import Code, RequestError
+from fairshed.api.responses import StaleReason
 from fairshed.broker.settings import SettingsError
 from fairshed.store import offsets
 from fairshed.worker.settings import Settings
@@ -20,6 +21,7 @@ from tests.api.client import OPENAPI, OPENAPI_PATH, served
 from tests.store.books import Books
 
 TOKEN = "s3cret-Token"
+JULY = "from=2026-07-01T00:00:00Z&to=2026-08-01T00:00:00Z"
 OPEN_ROUTES = {"/healthz", "/readyz", "/metrics"}
 
 
@@ -52,7 +54,9 @@ def test_the_docs_name_every_route_parameter_and_error():
     page = (OPENAPI_PATH.parents[1] / "docs" / "http.md").read_text(encoding="utf-8")
     operations = [item["get"] for item in OPENAPI["paths"].values()]
     asked = {one["name"] for each in operations for one in each.get("parameters", []) if one["in"] == "query"}
-    assert [name for name in [*OPENAPI["paths"], *asked, *Code] if f"`{name}`" not in page] == []
+    assert [
+        name for name in [*OPENAPI["paths"], *asked, *Code, *StaleReason] if f"`{name}`" not in page
+    ] == []
 
 
 @pytest.mark.parametrize(
@@ -73,6 +77,17 @@ def test_the_docs_name_every_route_parameter_and_error():
         ("/?preview=true", "only with `event`"),
         ("/?event=e1&state=held", "only without"),
         ("/events/e1/preview?limit=1001", "1000"),
+        ("/?view=totals&event=e1", "neither"),
+        ("/?view=totals&meter=m", "only with `view=readings`"),
+        ("/?from=2026-07-01T00:00:00Z", "only with totals and readings"),
+        ("/totals?to=2026-07-01T00:00:00Z", "from: Field required"),
+        ("/totals?from=2026-07-01&to=2026-08-01T00:00:00Z", "from: needs an offset"),
+        ("/totals?from=2026-08-01T00:00:00Z&to=2026-07-01T00:00:00Z", "to: must not come before"),
+        (f"/totals?{JULY}&format=xlsx", "'csv'"),
+        (f"/totals?{JULY}&start=2026-07-01T00:00:00Z", "start: is unknown"),
+        ("/meters/m/readings?from=2026-07-01T00:00:00Z&to=9999-01-01T00:00:00Z", "to: must lie in the years"),
+        (f"/meters/m/readings?{JULY}&limit=1001", "1000"),
+        (f"/meters/a%00b/readings?{JULY}", "control characters"),
         ("/events/a%00b", "control characters"),
         ("/events/a%0Ab/payouts", "control characters"),
         ("/events/%FF", "UTF-8"),
@@ -240,6 +255,8 @@ def test_a_database_that_is_away_gives_503_until_it_is_back(postgres, postgres_u
                 "error": "database_unavailable",
                 "detail": "the database cannot be reached",
             }
+        for target in (f"/totals?{JULY}", f"/totals?{JULY}&format=csv", f"/meters/m/readings?{JULY}"):
+            assert api.send(target).json()["error"] == "database_unavailable"
         postgres.restore(backup, postgres_url)
         assert len(api.json("/events")["items"]) == 1
     postgres.drop_database(backup)

@@ -1,5 +1,6 @@
 """The operator's page, in Chromium."""
 
+import csv
 import json
 from contextlib import closing
 from datetime import datetime
@@ -54,6 +55,7 @@ def fill(books):
     books.send(talmud.cancel("called-off"))
     books.settle()
     publish(books)
+    books.meter(talmud.reading("paidmill", 25.5, interval_minutes=15, version=1))
 
 
 @pytest.fixture(scope="module")
@@ -161,7 +163,7 @@ def test_users_text_stays_text_and_its_links_lead_on_with_the_token(visit):
     assert contents(page, "h1 bdi") == contents(page, "#payouts th bdi") == [AWKWARD]
     follow(page, page.get_by_role("link", name="Preview"))
     assert contents(page, "#payouts th bdi") == [AWKWARD, *talmud.METERED_KWH]
-    for link in ("#payouts th a", ".links a:text('Statement')"):
+    for link in ("#payouts th a:has(bdi)", ".links a:text('Statement')"):
         follow(page, visit(event=AWKWARD).locator(link))
         page.wait_for_selector("body[data-loaded]")
         assert contents(page, "h1 bdi") == [AWKWARD]
@@ -174,7 +176,63 @@ def test_a_preview_shows_the_amounts_or_why_there_are_none(visit):
     assert "would issue nothing" in text(visit(event="called-off", preview="true"), "main")
 
 
-@pytest.mark.parametrize("query", [{}, {"event": "flagged"}, {"event": AWKWARD, "preview": "true"}])
+def test_totals_begin_with_the_latest_month_and_download_as_csv(visit):
+    page = visit()
+    follow(page, page.get_by_role("link", name="Totals"))
+    assert page.get_by_label("From").input_value() == "2026-07-01T00:00:00-07:00"
+    assert page.get_by_label("To").input_value() == "2026-08-01T00:00:00-07:00"
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download all as CSV").click()
+    rows = list(csv.DictReader(download.value.path().read_text(encoding="utf-8").splitlines()))
+    names = sorted([AWKWARD, *ESTIMATED, *talmud.METERED_KWH])
+    assert contents(page, "#totals th bdi") == [row["participant_id"] for row in rows] == names
+    shown = [f"{int(row['amount_minor']) / 100:,.2f}\xa0USD".replace("-", "−") for row in rows]
+    assert through_all_pages(visit(view="totals", limit=4), "[data-label=Amount]") == shown
+    page.get_by_label("From").fill("2026-07-17T00:00+02:00")
+    follow(page, page.get_by_role("button", name="Show"))
+    assert "No event that starts in this range" in text(page, "main")
+
+
+def test_a_flagged_participant_leads_to_its_readings_and_any_meter_can_be_looked_up(visit, api):
+    page = visit(event=AWKWARD)
+    follow(page, page.locator(".meter"))
+    assert contents(page, "h1 bdi") == [2 * AWKWARD] == [page.get_by_label("Meter").input_value()]
+    assert text(page, "#readings tbody") == "2026-07-15 17:00 60 min 1 kWh 0 2026-07-15 18:00 estimated"
+    as_json = page.get_by_role("link", name="As JSON").evaluate("link => link.href")
+    answer = api.send(as_json, headers=BEARER)
+    assert [item["kwh"] for item in answer.json()["items"]] == [1]
+    follow(page, page.get_by_role("link", name="Readings"))
+    page.get_by_label("Meter").fill("nobody")
+    follow(page, page.get_by_role("button", name="Show"))
+    assert "no readings in this range" in text(page, "main")
+    assert through_all_pages(
+        visit(view="readings", meter="paidmill", limit=1), "#readings td:nth-child(3)"
+    ) == [
+        "25.5 kWh",
+        "400 kWh",
+    ]
+    assert "Counts from 2026-07-15 17:15 to 2026-07-15 18:00" in text(page, "#readings")
+
+
+def test_an_event_says_whether_it_is_stale(visit):
+    assert "up to date" in text(visit(event="flagged"), "#stale")
+    assert visit(event="called-off").locator("#stale").count() == 0
+    page = visit(event="paid")
+    assert "Revision 1 is stale." in text(page, "#stale")
+    follow(page, page.get_by_role("link", name="See what a resettle would pay"))
+    assert "as revision 2" in text(page, "main")
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        {},
+        {"event": "flagged"},
+        {"event": AWKWARD, "preview": "true"},
+        {"view": "totals"},
+        {"view": "readings", "meter": 2 * AWKWARD},
+    ],
+)
 def test_the_page_fits_a_phone(visit, query):
     assert visit(width=360, **query).evaluate("document.documentElement.scrollWidth") == 360
 

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 
+import msgspec
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
@@ -13,6 +14,7 @@ JSON = "application/json; charset=utf-8"
 RETRY_AFTER_SECONDS = 5
 
 _PIECE_BYTES = 2**16
+_EXACT = msgspec.json.Encoder(decimal_format="number")
 _STATUS = {code: status for status, codes in CODES_BY_STATUS.items() for code in codes}
 _ERROR_HEADERS = {
     401: {"WWW-Authenticate": 'Bearer realm="fairshed"'},
@@ -23,6 +25,11 @@ _ERROR_HEADERS = {
 
 def json_answer(body: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     return Response(body.model_dump_json(), status, headers, JSON)
+
+
+def exact_json_answer(body: BaseModel) -> Response:
+    """With each decimal as a number that has all its digits, which pydantic cannot write."""
+    return Response(_EXACT.encode(body.model_dump()), media_type=JSON)
 
 
 def html_answer(page: bytes, headers: dict[str, str] | None = None) -> Response:

@@ -50,7 +50,9 @@ async def _this_document() -> Response:
 
 
 async def _bad_parameter(_: Request, error: RequestValidationError) -> Response:
-    problems = [f"{problem['loc'][1]}: {problem['msg']}" for problem in error.errors()]
+    problems = [
+        f"{problem['loc'][1]}: {problem['msg'].removeprefix('Value error, ')}" for problem in error.errors()
+    ]
     return error_answer(Code.BAD_PARAMETER, "; ".join(problems))
 
 

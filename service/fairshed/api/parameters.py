@@ -1,7 +1,9 @@
 """What a request may ask: the id in its path, its query, and the cursor that continues a list."""
 
+import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from datetime import datetime
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 from urllib.parse import unquote
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
@@ -9,7 +11,8 @@ from pydantic_core import to_json
 
 from fairshed import limits
 from fairshed.api.errors import Code, RequestError
-from fairshed.messages.fields import Id
+from fairshed.messages.fields import Id, Instant
+from fairshed.settlement import Span
 
 DEFAULT_PAGE_ITEMS = 100
 MAX_PAGE_ITEMS = 1000
@@ -22,6 +25,20 @@ _ID = TypeAdapter(Id)
 Key = TypeVar("Key")
 
 
+def _with_its_plus(time: object) -> object:
+    """A URL turns the plus of an offset into a space."""
+    return re.sub(r"(?<=:\d\d) (?=\d\d:\d\d$)", "+", time) if isinstance(time, str) else time
+
+
+Time = Annotated[Instant, BeforeValidator(_with_its_plus)]
+
+
+def span_of(start: datetime, end: datetime) -> Span:
+    if end < start:
+        raise RequestError(Code.BAD_PARAMETER, "to: must not come before `from`")
+    return int(start.timestamp()), int(end.timestamp())
+
+
 class Query(BaseModel):
     """The parameters of one route."""
 
@@ -31,9 +48,10 @@ class Query(BaseModel):
     @classmethod
     def _has_only_known_names(cls, given: dict[str, object]) -> dict[str, object]:
         """A misspelt `revision` would show other money."""
+        names = [field.alias or name for name, field in cls.model_fields.items()]
         for name in given:
-            if name not in cls.model_fields:
-                known = ", ".join(cls.model_fields)
+            if name not in names:
+                known = ", ".join(names)
                 raise RequestError(Code.BAD_PARAMETER, f"{name[:50]}: is unknown; this route takes {known}")
         return given
 
@@ -55,11 +73,52 @@ class OperatorsQuery(EventsQuery):
     """Shows this event, with its flagged participants, in place of the list."""
     preview: bool = False
     """With `event`, shows what a resettle would issue now."""
+    view: Literal["totals", "readings", "dead-letters"] | None = None
+    """Shows that in place of the events."""
+    meter: Id | None = None
+    """The meter whose readings are shown."""
+    start: Time | None = Field(None, alias="from")
+    """For totals and readings. By default, the start of the latest event's month or day."""
+    end: Time | None = Field(None, alias="to")
+    """By default, the end of that month or day."""
+
+    @model_validator(mode="after")
+    def _asks_for_one_thing(self) -> Self:
+        rules = {
+            "`preview` goes only with `event`, and `state` only without it": (
+                self.state if self.event else self.preview
+            ),
+            "`view` goes with neither `event` nor `state`": self.view and (self.event or self.state),
+            "`meter` goes only with `view=readings`": self.meter and self.view != "readings",
+            "`from` and `to` go only with totals and readings": (
+                (self.start or self.end) and self.view not in ("totals", "readings")
+            ),
+        }
+        for rule, is_broken in rules.items():
+            if is_broken:
+                raise RequestError(Code.BAD_PARAMETER, rule)
+        return self
+
+
+class SpanQuery(PageQuery):
+    start: Time = Field(alias="from")
+    """An ISO 8601 time with an offset."""
+    end: Time = Field(alias="to")
+    """The first time that is left out."""
+
+    @property
+    def span(self) -> Span:
+        return span_of(self.start, self.end)
+
+
+class TotalsQuery(SpanQuery):
+    format: Literal["json", "csv"] = "json"
+    """`csv` has all totals in one answer, so it takes no `cursor`, and `limit` does not cut it."""
 
 
 class EventQuery(PageQuery):
     running: bool = True
-    """`false` leaves out the running totals, which makes the answer quick at any size."""
+    """`false` leaves out the running totals and `stale`, which makes the answer quick at any size."""
 
 
 class PayoutsQuery(PageQuery):
@@ -102,6 +161,8 @@ PAYOUTS_CURSOR = Cursor[tuple[int, str]]("payouts", tuple[_Int64, Id])  # outcom
 FLAGGED_CURSOR = Cursor[tuple[int, str]]("flagged", tuple[_Int64, Id])  # outcome, participant
 PREVIEW_CURSOR = Cursor[tuple[str, str]]("preview", tuple[Id, Id])  # revision and digest, participant
 PARTICIPANT_CURSOR = Cursor[tuple[str, int]]("participant", tuple[Id, Revision])  # event, revision
+TOTALS_CURSOR = Cursor[tuple[str, str, str]]("totals", tuple[Id, Id, Id])  # revisions, participant, currency
+READINGS_CURSOR = Cursor[tuple[str, int]]("readings", tuple[Id, _Int64])  # meter, time
 
 
 def _decoded(segment: str) -> str:

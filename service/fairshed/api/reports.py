@@ -13,13 +13,15 @@ from fairshed.worker.pool import Slot
 
 Report = TypeVar("Report", bound=Sized)  # its length is its size in bytes
 
-MAX_WAITING_REPORTS = 16
+MAX_WAITING_REPORTS = 16  # of each kind, so that many of one do not shut out another
 MAX_KEPT_REPORTS = 100
 MAX_KEPT_BYTES = 200_000_000
 REPORT_TIMEOUT_SECONDS = 900
 KEPT_SECONDS = 300
 MIN_FRESH_SECONDS = 2
 FRESH_FACTOR = 4  # times what it took to make, so polling one event takes at most a fifth of a core
+
+_Key = tuple[Callable[..., Sized], Hashable, Hashable]  # the job, its arguments and the version
 
 
 class _Kept(NamedTuple):
@@ -32,7 +34,7 @@ class Reports:
     def __init__(self) -> None:
         self._slot = Slot()
         self._turn = asyncio.Lock()
-        self._making: dict[Hashable, asyncio.Task[Sized]] = {}
+        self._making: dict[_Key, asyncio.Task[Sized]] = {}
         self._kept: dict[Hashable, _Kept] = {}  # oldest first
         self._idle: asyncio.TimerHandle | None = None
 
@@ -46,8 +48,8 @@ class Reports:
             if time.monotonic() - kept.made_at < most_seconds:
                 return cast(Report, kept.report)
         if key not in self._making:
-            if len(self._making) >= MAX_WAITING_REPORTS:
-                detail = f"{MAX_WAITING_REPORTS} statements or running totals are waiting to be made already"
+            if sum(waiting is job for waiting, *_ in self._making) >= MAX_WAITING_REPORTS:
+                detail = f"{MAX_WAITING_REPORTS} answers of this kind are waiting to be made already"
                 raise RequestError(Code.BUSY, detail)
             self._making[key] = asyncio.create_task(self._make(key, job, args))
         # A client that gives up must not take the work from the others, or from its own next try.
@@ -62,7 +64,7 @@ class Reports:
             self._idle.cancel()
         self._slot.close()
 
-    async def _make(self, key: Hashable, job: Callable[..., Sized], args: tuple[Any, ...]) -> Sized:
+    async def _make(self, key: _Key, job: Callable[..., Sized], args: tuple[Any, ...]) -> Sized:
         try:
             async with self._turn, asyncio.timeout(REPORT_TIMEOUT_SECONDS):
                 report, seconds = await self._slot.run(_timed, job, *args)

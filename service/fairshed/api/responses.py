@@ -1,9 +1,11 @@
 """The JSON that the routes answer with. The OpenAPI document is made from these, so fields are only added."""
 
 from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from fairshed.api.errors import Code
 from fairshed.api.parameters import State
@@ -43,7 +45,7 @@ class EventSummary(_Response):
     """`closing` while a close, resettle or cancel waits for its answer."""
     start: datetime
     end: datetime
-    program: Literal["reserve", "tiered", "load_following"]
+    program: Literal["reserve", "tiered", "load_following", "delivery", "capacity"]
     currency: str
     roster_size: int
     revision: int | None
@@ -90,6 +92,18 @@ class Running(_Response):
     next_cursor: NextCursor = None
 
 
+class StaleReason(StrEnum):
+    """The first two make `stale` true, and the others leave it null."""
+
+    TERMS_CHANGED = "terms_changed"
+    DATA_CHANGED = "data_changed"
+    NO_INPUTS = "no_inputs"
+    READINGS_EXPIRED = "readings_expired"
+    RECORDS_LOST = "records_lost"
+    NOT_ASKED = "not_asked"
+    NOT_READY = "not_ready"
+
+
 class EventDetail(EventSummary):
     terms: dict[str, Any]
     """The event's `open` message with its defaults filled in, and without `participants`."""
@@ -97,6 +111,10 @@ class EventDetail(EventSummary):
     """The answers to the event's requests, oldest first."""
     running: Running | None = None
     """Null once the event has a revision or is cancelled, and with `running=false`."""
+    stale: bool | None = None
+    """Whether a resettle would now have other inputs than the latest revision. Null if that is not known."""
+    stale_reason: StaleReason | None = None
+    """Why `stale` is true or null. Null where it is false."""
 
 
 class PayoutPage(_Response):
@@ -133,4 +151,44 @@ class RecordedPayout(Payout):
 class ParticipantPayoutPage(_Response):
     items: list[RecordedPayout]
     """By event id, then by revision."""
+    next_cursor: NextCursor
+
+
+class ParticipantTotal(_Response):
+    participant_id: str
+    currency: str
+    amount_minor: int
+    """The sum over each event's latest published revision."""
+    event_count: int
+    """The events that have a payout for it, also one that was reversed to 0."""
+
+
+class TotalsPage(_Response):
+    items: list[ParticipantTotal]
+    """By participant id, then by currency."""
+    incomplete_event_ids: list[str]
+    """Events of which the totals may lack payouts, since Kafka had lost part of them before a restore."""
+    next_cursor: NextCursor
+
+
+class WinningReading(_Response):
+    """One interval as a message of `meter-readings`, and the part of it that counts."""
+
+    meter_id: str
+    start: datetime
+    interval_minutes: int
+    kwh: Annotated[Decimal, WithJsonSchema({"type": "number"})]
+    """Of the whole interval, with every digit that was sent."""
+    version: int
+    quality: Literal["actual", "estimated"]
+    counts_from: datetime
+    """After `start` where another reading wins the first part, or where the range begins within it."""
+    counts_to: datetime
+    recorded_at: datetime | None
+    """The timestamp of its Kafka record."""
+
+
+class ReadingPage(_Response):
+    items: list[WinningReading]
+    """By `counts_from`. A gap has none."""
     next_cursor: NextCursor

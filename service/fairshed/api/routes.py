@@ -6,9 +6,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from fairshed.api import preview, running, statements, views
+from fairshed.api import meters, preview, running, staleness, statements, totals, views
 from fairshed.api.access import OR_NO_TOKEN, TOKEN
-from fairshed.api.answers import error_responses, html_answer, json_answer
+from fairshed.api.answers import error_responses, exact_json_answer, html_answer, json_answer
 from fairshed.api.backend import Backend, ThisBackend
 from fairshed.api.errors import CODES_BY_STATUS, Code, RequestError
 from fairshed.api.ledger import Ledger, read_ledger
@@ -20,9 +20,20 @@ from fairshed.api.parameters import (
     EventsQuery,
     PageQuery,
     PayoutsQuery,
+    SpanQuery,
     StatementQuery,
+    TotalsQuery,
 )
-from fairshed.api.responses import EventDetail, EventPage, ParticipantPayoutPage, PayoutPage, Preview, Running
+from fairshed.api.responses import (
+    EventDetail,
+    EventPage,
+    ParticipantPayoutPage,
+    PayoutPage,
+    Preview,
+    ReadingPage,
+    Running,
+    TotalsPage,
+)
 from fairshed.settlement import RunningDelta
 
 PathId = Annotated[EncodedId, Path(alias="id", description="Percent-encoded UTF-8.")]
@@ -68,6 +79,9 @@ async def get_event(
     detail = views.event_detail(ledger)
     if query.running and ledger.is_running:
         detail.running = await _running_page(backend, ledger, after, query.limit)
+    detail.stale, detail.stale_reason = (
+        await staleness.verdict(backend, ledger) if query.running else staleness.NOT_ASKED
+    )
     return json_answer(detail)
 
 
@@ -131,6 +145,31 @@ async def list_participant_payouts(
     participant_id: PathId, query: Annotated[PageQuery, Query()], backend: ThisBackend
 ) -> Response:
     return json_answer(await backend.reader.read(views.participant_page, participant_id, query))
+
+
+@get(
+    "/totals",
+    operation_id="listTotals",
+    summary="What each participant was paid for the events that start in a range of time",
+    response_model=TotalsPage,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+)
+async def list_totals(query: Annotated[TotalsQuery, Query()], backend: ThisBackend) -> Response:
+    if query.format == "csv":
+        return await totals.csv_answer(backend.reader, query)
+    return json_answer(await backend.reader.read(totals.totals_page, query.span, query))
+
+
+@get(
+    "/meters/{id}/readings",
+    operation_id="listMeterReadings",
+    summary="The readings of one meter that count, after corrections",
+    response_model=ReadingPage,
+)
+async def list_readings(
+    meter_id: PathId, query: Annotated[SpanQuery, Query()], backend: ThisBackend
+) -> Response:
+    return exact_json_answer(await backend.reader.read(meters.reading_page, meter_id, query.span, query))
 
 
 async def _running_page(backend: Backend, ledger: Ledger, after: str, limit: int) -> Running:

@@ -28,6 +28,10 @@ def events_by_state(connection: Connection) -> dict[str, int]:
     return dict.fromkeys(STATES, 0) | {row[0]: row[1] for row in states}
 
 
+def is_reconciling(connection: Connection) -> bool:
+    return bool(connection.scalar(select(service.c.reconciling)))
+
+
 def read(connection: Connection) -> Status:
     backlog, oldest_at = connection.execute(
         select(func.sum(outbox.c.message_count), func.min(outbox.c.created_at))
@@ -52,6 +56,6 @@ def read(connection: Connection) -> Status:
         outbox_oldest_at=oldest_at,
         oldest_due_at=connection.scalar(select(func.min(due_times.c.due_at))),
         unaccepted_losses=len(losses.unaccepted(connection)),
-        reconciling=bool(connection.scalar(select(service.c.reconciling))),
+        reconciling=is_reconciling(connection),
         latest_settlement=None if latest is None else Settlement.model_validate_json(latest),
     )

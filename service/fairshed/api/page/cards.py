@@ -10,8 +10,8 @@ from fairshed.api.ledger import read_ledger
 from fairshed.api.page.remedies import Remedy, remedies
 from fairshed.api.parameters import EVENTS_CURSOR, FLAGGED_CURSOR, PageQuery, State
 from fairshed.messages import Open, Settlement
-from fairshed.settlement import Line
-from fairshed.store import browsing, status
+from fairshed.settlement import Line, meters_read
+from fairshed.store import browsing, rosters, status
 
 HOLDS_ON_TOP = 10
 NAMES_IN_A_LIST = 5
@@ -66,6 +66,12 @@ def flagged_page(connection: Connection, event_id: str, query: PageQuery) -> tup
     lines = browsing.flagged_payouts(connection, outcome_id, after, query.limit + 1)
     page = lines[: query.limit]
     return page, FLAGGED_CURSOR.write((outcome_id, page[-1].participant_id)) if lines != page else None
+
+
+def meters_of(connection: Connection, terms: Open, lines: Sequence[Line]) -> dict[str, Sequence[str]]:
+    """The first few meters of each who is still on the roster."""
+    members = rosters.enrolled(connection, terms.event_id, [line.participant_id for line in lines])
+    return {name: meters_read(terms, member)[:NAMES_IN_A_LIST] for name, member in members.items()}
 
 
 def _cards(connection: Connection, rows: Sequence[browsing.ListedEvent]) -> list[Card]:

@@ -3,8 +3,10 @@
 import hashlib
 import re
 from base64 import b64encode
+from datetime import datetime
 from functools import cache
 from importlib.resources import files
+from typing import Any
 from urllib.parse import quote, urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -16,7 +18,10 @@ from fairshed.statement import figures
 
 _STYLE = files(__package__).joinpath("templates", "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
-POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; frame-ancestors 'none'"
+POLICY = (
+    f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; "
+    "form-action 'self'; frame-ancestors 'none'"
+)
 
 
 def render(template: str, **values: object) -> bytes:
@@ -33,16 +38,22 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(style=_STYLE, advice=ADVICE, approval_of=approval_of, here=_here, route=_route)
+    environment.globals.update(address=_address, quote=quote)
     environment.filters.update(
         money=_money, findings=_findings, in_order=_in_order, window=figures.window, exact=figures.exact
     )
     return environment
 
 
-def _here(**query: object) -> str:
+def _here(**query: Any) -> str:
     """Links are relative, so that the page works under a proxy's prefix."""
+    return _address("./", **query)
+
+
+def _address(path: str, start: datetime | None = None, end: datetime | None = None, **query: object) -> str:
+    query |= {"from": start and start.isoformat(), "to": end and end.isoformat()}
     given = urlencode({name: value for name, value in query.items() if value is not None})
-    return f"./?{given}".removesuffix("?")
+    return f"{path}?{given}".removesuffix("?")
 
 
 def _route(event_id: str, name: str, participant_id: str | None = None) -> str:

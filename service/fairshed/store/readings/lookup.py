@@ -16,6 +16,7 @@ from fairshed.store.readings.table import Entry, column
 
 _PORTION_WEIGHT = 4 * 2**20
 _SHARDS_PER_QUERY = 5000
+_FIRST_BLOCKS = 8
 _LAST_SHARD = select(func.max(column.shard)).where(column.bucket == bindparam("bucket"))
 
 
@@ -57,6 +58,29 @@ class Lookup:
         if bucket not in self._last_shards:
             self._last_shards[bucket] = self._connection.scalar(_LAST_SHARD, {"bucket": bucket})
         return self._last_shards[bucket]
+
+
+def runs_of_meter(connection: Connection, meter_id: str, start: int, end: int) -> Iterator[tuple[Runs, int]]:
+    """The meter's runs from `start` on, ever more of them, each time with the time that they are whole up to.
+
+    The caller stops when it has enough, so a long span costs no more than its first part.
+    """
+    orders = layout.orders_of([meter_id])
+    shards = [int(layout.shard_of(orders, depth)[0]) for depth in range(layout.DEEPEST + 1)]
+    near = column.shard.in_(shards), column.starts_at < end, column.ends_at > start
+    entries = [
+        entry
+        for first, last in layout.buckets_before(end)
+        for entry in table.entries(connection, column.bucket.between(first, last), *near)
+    ]
+    entries.sort(key=lambda one: (one.starts_at, one.id))
+    portion, read = Portion([meter_id], np.arange(1)), 0
+    while some := entries[read : 2 * read + _FIRST_BLOCKS]:
+        for block in table.read(connection, [entry.id for entry in some]):
+            portion.take_from(block, [(start, end)])
+        read += len(some)
+        for runs in portion.runs():
+            yield runs, entries[read].starts_at if read < len(entries) else end
 
 
 def _portions(
