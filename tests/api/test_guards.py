@@ -248,7 +248,9 @@ def test_a_database_that_is_away_gives_503_until_it_is_back(postgres, postgres_u
     backup = postgres.backup(postgres_url)
     with closing(books.database), served(books) as api:
         postgres.drop_database(postgres_url)
-        for route in (path for path in OPENAPI["paths"] if path.startswith(("/events", "/participants"))):
+        for route in (
+            path for path in OPENAPI["paths"] if path.startswith(("/events", "/participants", "/dead"))
+        ):
             response = api.get(route)
             assert (response.status, response.headers["Retry-After"]) == (503, "5")
             assert response.json() == {

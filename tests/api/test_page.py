@@ -54,6 +54,7 @@ def fill(books):
     add_event(books, "called-off", good, {})
     books.send(talmud.cancel("called-off"))
     books.settle()
+    books.send({"type": "close"}, talmud.opening("paid"), talmud.close(**{AWKWARD: 1}))
     publish(books)
     books.meter(talmud.reading("paidmill", 25.5, interval_minutes=15, version=1))
 
@@ -214,6 +215,14 @@ def test_a_flagged_participant_leads_to_its_readings_and_any_meter_can_be_looked
     assert "Counts from 2026-07-15 17:15 to 2026-07-15 18:00" in text(page, "#readings")
 
 
+def test_dead_letters_are_listed_latest_first_with_their_reasons(visit):
+    page = visit()
+    follow(page, page.get_by_role("link", name="Dead letters"))
+    assert "<script>alert(1)</script>" in contents(page, "#dead-letters .detail")[0]
+    reasons = through_all_pages(visit(view="dead-letters", limit=2), "#dead-letters .reason")
+    assert reasons == ["invalid_event", "conflicting_open", "invalid_event"]
+
+
 def test_an_event_says_whether_it_is_stale(visit):
     assert "up to date" in text(visit(event="flagged"), "#stale")
     assert visit(event="called-off").locator("#stale").count() == 0
@@ -230,6 +239,7 @@ def test_an_event_says_whether_it_is_stale(visit):
         {"event": "flagged"},
         {"event": AWKWARD, "preview": "true"},
         {"view": "totals"},
+        {"view": "dead-letters"},
         {"view": "readings", "meter": 2 * AWKWARD},
     ],
 )

@@ -1,5 +1,6 @@
 """What the routes answer, on SQLite and on PostgreSQL."""
 
+import json
 from contextlib import closing
 from urllib.parse import quote
 
@@ -225,6 +226,24 @@ def test_one_participants_statement_shows_its_own_load(api):
     page = reading.words(api.get(STATEMENT, "e1", participant="bakery").text)
     assert "This participant’s power" in page
     assert "From Baseline Metered 17:00 400.000 200.000" in page
+
+
+def test_dead_letters_are_those_of_the_topic_latest_first_and_outlast_their_publication(office):
+    books, api = office
+    assert api.json("/dead-letters") == {"items": [], "next_cursor": None}
+    books.meter(talmud.reading("m", "much"), talmud.reading("m", 1), talmud.reading("m", 1, unit="Wh"))
+    books.send(talmud.opening(), talmud.opening(currency="EUR"), talmud.close(**{"\0\ud800": 1}))
+    sent = [json.loads(row.value) for row in sorted(books.rows("outbox"), reverse=True)]
+    publish(books)
+    items = [item for page in api.pages("/dead-letters", limit=3) for item in page["items"]]
+    assert [(item["topic"], item["offset"]) for item in items] == [
+        ("dr-events", 2),
+        ("dr-events", 1),
+        ("meter-readings", 2),
+        ("meter-readings", 0),
+    ]
+    for item, letter in zip(items, sent, strict=True):
+        assert item == {name: letter.get(name) for name in item} | {"refused_at": item["refused_at"]}
 
 
 def test_what_is_not_there_is_named(api):

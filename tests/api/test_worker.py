@@ -1,5 +1,7 @@
 """An event followed over HTTP on a real worker, from its opening to its statement."""
 
+from collections import Counter
+
 from tests import talmud
 from tests.statement import reading
 from tests.support.topics import read_json, send
@@ -7,7 +9,7 @@ from tests.support.topics import read_json, send
 BEARER = {"Authorization": "Bearer from-a-file"}
 
 
-def test_a_backend_follows_an_event_from_running_totals_to_published_payouts(
+def test_a_backend_follows_an_event_from_running_totals_to_published_payouts_and_their_totals(
     start_worker, broker, topics, postgres_url, tmp_path
 ):
     (tmp_path / "token").write_text("from-a-file\n")
@@ -36,6 +38,25 @@ def test_a_backend_follows_an_event_from_running_totals_to_published_payouts(
     )
     shown = reading.participants(worker.get("/events/e1/statement", BEARER).text)
     assert {name: int(figures["amount"]) for name, figures in shown.items()} == talmud.PAID_MINOR
+
+    july = "from=2026-07-01T00:00:00Z&to=2026-08-01T00:00:00Z"
+    assert event()["stale"] is False
+    send(broker, topics.readings, [talmud.correction(), talmud.reading("mill", "much")])
+    worker.wait_for(lambda: event()["stale"], "the correction to make the revision stale", 90)
+    assert [one["kwh"] for one in worker.get(f"/meters/mill/readings?{july}", BEARER).json()["items"]] == [
+        300
+    ]
+    for message, count in ((talmud.resettle("true-up"), 6), (talmud.cancel(), 9)):
+        send(broker, topics.events, [message])
+        booked = Counter()
+        for payout in read_json(broker, topics.payouts, count):
+            booked[payout["participant_id"]] += payout["adjustment_minor"]
+        worker.wait_for(lambda: event()["published"], "the store to note the publication", 90)
+        totals = worker.get(f"/totals?{july}", BEARER).json()["items"]
+        assert {one["participant_id"]: one["amount_minor"] for one in totals} == dict(booked)
+    assert [one["reason"] for one in worker.get("/dead-letters", BEARER).json()["items"]] == [
+        "invalid_reading"
+    ]
 
     assert worker.terminate() == 0
     assert "Traceback" not in worker.log()

@@ -162,6 +162,7 @@ FLAGGED_CURSOR = Cursor[tuple[int, str]]("flagged", tuple[_Int64, Id])  # outcom
 PREVIEW_CURSOR = Cursor[tuple[str, str]]("preview", tuple[Id, Id])  # revision and digest, participant
 PARTICIPANT_CURSOR = Cursor[tuple[str, int]]("participant", tuple[Id, Revision])  # event, revision
 TOTALS_CURSOR = Cursor[tuple[str, str, str]]("totals", tuple[Id, Id, Id])  # revisions, participant, currency
+DEAD_LETTERS_CURSOR = Cursor[int]("dead-letters", _Int64)
 READINGS_CURSOR = Cursor[tuple[str, int]]("readings", tuple[Id, _Int64])  # meter, time
 
 

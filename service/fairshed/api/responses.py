@@ -192,3 +192,21 @@ class ReadingPage(_Response):
     items: list[WinningReading]
     """By `counts_from`. A gap has none."""
     next_cursor: NextCursor
+
+
+class ListedDeadLetter(_Response):
+    """A message of `dead-letters`, without the refused record's bytes."""
+
+    topic: str
+    partition: int
+    offset: int
+    reason: str
+    detail: str
+    value_size_bytes: int
+    refused_at: datetime
+
+
+class DeadLetterPage(_Response):
+    items: list[ListedDeadLetter]
+    """The latest first."""
+    next_cursor: NextCursor

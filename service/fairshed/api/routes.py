@@ -25,6 +25,7 @@ from fairshed.api.parameters import (
     TotalsQuery,
 )
 from fairshed.api.responses import (
+    DeadLetterPage,
     EventDetail,
     EventPage,
     ParticipantPayoutPage,
@@ -170,6 +171,16 @@ async def list_readings(
     meter_id: PathId, query: Annotated[SpanQuery, Query()], backend: ThisBackend
 ) -> Response:
     return exact_json_answer(await backend.reader.read(meters.reading_page, meter_id, query.span, query))
+
+
+@get(
+    "/dead-letters",
+    operation_id="listDeadLetters",
+    summary="The latest records that were refused, and why",
+    response_model=DeadLetterPage,
+)
+async def list_dead_letters(query: Annotated[PageQuery, Query()], backend: ThisBackend) -> Response:
+    return json_answer(await backend.reader.read(views.dead_letter_page, query))
 
 
 async def _running_page(backend: Backend, ledger: Ledger, after: str, limit: int) -> Running:

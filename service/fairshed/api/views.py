@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from fairshed.api.errors import Code, RequestError
 from fairshed.api.ledger import Ledger, read_ledger
 from fairshed.api.parameters import (
+    DEAD_LETTERS_CURSOR,
     EVENTS_CURSOR,
     PARTICIPANT_CURSOR,
     PAYOUTS_CURSOR,
@@ -17,16 +18,18 @@ from fairshed.api.parameters import (
     PayoutsQuery,
 )
 from fairshed.api.responses import (
+    DeadLetterPage,
     EventDetail,
     EventPage,
     EventSummary,
+    ListedDeadLetter,
     ParticipantPayoutPage,
     PayoutPage,
     RecordedPayout,
     RecordedSettlement,
 )
 from fairshed.messages import Open, Payout, Settlement
-from fairshed.store import browsing, outcomes
+from fairshed.store import browsing, dead_letters, outcomes
 from fairshed.store.outcomes import StoredOutcome
 
 
@@ -86,6 +89,17 @@ def participant_page(connection: Connection, participant_id: str, query: PageQue
     ]
     cursor = PARTICIPANT_CURSOR.write((page[-1].event_id, page[-1].revision)) if rows != page else None
     return ParticipantPayoutPage(items=items, next_cursor=cursor)
+
+
+def dead_letter_page(connection: Connection, query: PageQuery) -> DeadLetterPage:
+    rows = dead_letters.latest(connection, query.limit + 1, DEAD_LETTERS_CURSOR.read(query.cursor))
+    page = rows[: query.limit]
+    items = [
+        ListedDeadLetter(**row._asdict(), refused_at=datetime.fromtimestamp(int(row.created_at), UTC))
+        for row in page
+    ]
+    cursor = DEAD_LETTERS_CURSOR.write(page[-1].id) if rows != page else None
+    return DeadLetterPage(items=items, next_cursor=cursor)
 
 
 def _continued(ledger: Ledger, outcome_id: int, asked: int | None) -> StoredOutcome:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection
 
-from fairshed.api import meters, totals
+from fairshed.api import meters, totals, views
 from fairshed.api.parameters import OperatorsQuery, span_of
 from fairshed.messages import Open
 from fairshed.store import browsing
@@ -26,6 +26,10 @@ def _readings(connection: Connection, query: OperatorsQuery) -> Values:
     return {"start": start, "end": end, "shown": shown}
 
 
+def _dead_letters(connection: Connection, query: OperatorsQuery) -> Values:
+    return {"shown": views.dead_letter_page(connection, query)}
+
+
 def _day_to_show(connection: Connection, query: OperatorsQuery) -> datetime:
     """The start of the day that `to` ends, or else of the latest event's, in that event's zone."""
     time = datetime.now(UTC)
@@ -40,4 +44,5 @@ def _day_to_show(connection: Connection, query: OperatorsQuery) -> datetime:
 BY_VIEW: dict[str, Callable[[Connection, OperatorsQuery], Values]] = {
     "totals": _totals,
     "readings": _readings,
+    "dead-letters": _dead_letters,
 }
