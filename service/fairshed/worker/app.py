@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import faust
+from faust.auth import OAuthCredentials
 from faust.types.auth import CredentialsT
 
 from fairshed.store import leases
@@ -118,6 +119,8 @@ def _faust_app(settings: Settings, client_id: str, data_folder: Path) -> faust.A
 
 
 def _credentials(settings: Settings) -> CredentialsT | None:
+    if settings.tokens is not None:
+        return OAuthCredentials(oauth_cb=settings.tokens, ssl_context=settings.ssl_context)
     if settings.sasl_password is not None:
         return faust.SASLCredentials(
             username=settings.sasl_username,
