@@ -52,7 +52,7 @@ async def send(
                 if partition not in filling:
                     filling[partition] = producer.create_batch()
                 if (
-                    filling[partition].append(timestamp=None, key=key, value=value, headers=headers)
+                    filling[partition].append(timestamp=None, key=key, value=value, headers=list(headers))
                     is not None
                 ):
                     break
