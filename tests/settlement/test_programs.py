@@ -216,5 +216,6 @@ def test_every_reason_for_a_hold_is_tested_and_documented():
     manual = "".join(
         (Path(__file__).parents[2] / "docs" / page).read_text() for page in ("settlement.md", "checks.md")
     )
-    assert {*HOLDS, "roster_mismatch", "events_unsettled", "no_control", *ADVICE} == set(HoldReason)
+    tested_elsewhere = "roster_mismatch", "events_unsettled", "no_control", "participant_erased", *ADVICE
+    assert {*HOLDS, *tested_elsewhere} == set(HoldReason)
     assert [reason for reason in HoldReason if f"| `{reason}` |" not in manual] == []

@@ -1,6 +1,6 @@
 """What each participant did in the window: its energies in whole Wh, its coverage and its flags."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import repeat
 from typing import NamedTuple
 
@@ -10,11 +10,12 @@ from fairshed.messages import Open
 from fairshed.settlement.baselines import baseline_of, placebo
 from fairshed.settlement.event import asks_for_more_load
 from fairshed.settlement.exact import Bools, Ints, with_room
-from fairshed.settlement.explanations import Notes
+from fairshed.settlement.explanations import ERASED_MEMBER, Notes
 from fairshed.settlement.findings import ADVICE, Finding
 from fairshed.settlement.metering.curves import Curve
-from fairshed.settlement.metering.loads import Gaps
+from fairshed.settlement.metering.loads import Gaps, Load
 from fairshed.settlement.metering.pages import Page
+from fairshed.settlement.remnants import Remnant
 
 DATA_FLAGS = ("missing_data", "no_baseline", "no_adjustment", "estimated_data")
 FLAGS = (*DATA_FLAGS, *ADVICE, "below_minimum")
@@ -66,7 +67,20 @@ class Deliveries(NamedTuple):
 class Measured(NamedTuple):
     deliveries: Deliveries
     gaps: Gaps
-    curves: dict[str, Curve]  # the baseline and the metered load, where there are baselines
+    of_readings: dict[str, Curve]  # the baseline and the metered load, where there are baselines
+    remnants: Mapping[int, Remnant]
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        return self._with_remnants(self.deliveries.steps_wh.shape[1])
+
+    def by_step_wh(self, steps: int) -> list[Ints]:
+        """The baseline and the metered energy, each rounded to whole Wh in each of so many equal steps."""
+        curves = self._with_remnants(steps).values()
+        return [with_room(curve.by_step_wh(steps).rounded(), 2 * steps) for curve in curves]
+
+    def _with_remnants(self, steps: int) -> dict[str, Curve]:
+        return {name: _plus_kept(one, self.remnants, name, steps) for name, one in self.of_readings.items()}
 
 
 def in_id_order(pages: Iterable[Deliveries]) -> Deliveries:
@@ -105,10 +119,10 @@ def measure(terms: Open, page: Page) -> Measured:
     )
     if terms.program.kind == "load_following":  # where a gap is zero load
         steps = len(terms.program.target_kwh)
-        steps_wh = (page.window.by_step_wh(steps) + page.given.by_step_wh(steps)).rounded()
-        return Measured(
-            measured._replace(metered_wh=metered.total_wh().rounded(), steps_wh=steps_wh), gaps, {}
-        )
+        load = _plus_kept(metered + Curve.of(page.given), page.remnants, "metered", steps)
+        metered_wh = _plus_kept(metered, page.remnants, "metered", 1).total_wh().rounded()
+        measured = measured._replace(metered_wh=metered_wh, steps_wh=load.by_step_wh(steps).rounded())
+        return Measured(_as_kept(measured, page.remnants), gaps, {}, page.remnants)
 
     notes.add(baseline_method=np.full(rows, f'"{terms.baseline.method}"', object))
     found = baseline_of(terms.baseline, page, notes)
@@ -132,15 +146,12 @@ def measure(terms: Open, page: Page) -> Measured:
         baseline_error_wh=error_wh,
         has_baseline_error=has_error,
     )
-    return in_steps(terms, Measured(measured, gaps, {"baseline": baseline, "metered": metered}), steps)
+    curves = {"baseline": baseline, "metered": metered}
+    return in_steps(terms, Measured(_as_kept(measured, page.remnants), gaps, curves, page.remnants), steps)
 
 
 def in_steps(terms: Open, measured: Measured, steps: int) -> Measured:
-    """With the baseline and the metered energy each rounded to whole Wh in each of so many equal steps."""
-    baseline_wh, metered_wh = (
-        with_room(measured.curves[name].by_step_wh(steps).rounded(), 2 * steps)
-        for name in ("baseline", "metered")
-    )
+    baseline_wh, metered_wh = measured.by_step_wh(steps)
     steps_wh = metered_wh - baseline_wh if asks_for_more_load(terms) else baseline_wh - metered_wh
     deliveries = measured.deliveries._replace(
         baseline_wh=baseline_wh.sum(axis=1),
@@ -149,3 +160,29 @@ def in_steps(terms: Open, measured: Measured, steps: int) -> Measured:
         steps_wh=steps_wh,
     )
     return measured._replace(deliveries=deliveries)
+
+
+def _plus_kept(curve: Curve, remnants: Mapping[int, Remnant], name: str, steps: int) -> Curve:
+    """Adds the erased rows' `baseline` or `metered` Wh, as they were kept for so many steps."""
+    if not remnants:
+        return curve
+    like = curve.parts[0][0]
+    step_counts, energies_wh = np.zeros_like(like.meter_counts), []
+    for row, remnant in sorted(remnants.items()):
+        step_counts[row] = count = remnant.best_step_count(steps)
+        energies_wh += getattr(remnant, f"{name}_wh")[count]
+    return curve + Curve.of(Load.in_steps(like.seconds, step_counts, with_room(energies_wh)))
+
+
+def _as_kept(found: Deliveries, remnants: Mapping[int, Remnant]) -> Deliveries:
+    """The erased rows were measured as if they had no data. This puts back all but their energies."""
+    if not remnants:
+        return found
+    error_wh = found.baseline_error_wh.astype(object)
+    for row, kept in remnants.items():
+        found.covered_seconds[row], found.notes[row] = kept.covered_seconds, ERASED_MEMBER
+        found.flags[row] = [flag in kept.flags for flag in FLAGS]
+        found.has_baseline[row] = kept.has_baseline
+        found.has_baseline_error[row] = kept.baseline_error_wh is not None
+        error_wh[row] = kept.baseline_error_wh or 0
+    return found._replace(baseline_error_wh=with_room(error_wh))

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, Self
 
 from fairshed.messages import Estimator, Open, Participant
+from fairshed.settlement.remnants import Erasure
 
 Span = tuple[int, int]
 """Epoch seconds, end exclusive."""
@@ -55,6 +56,7 @@ class Event(NamedTuple):
     other_events: Sequence[OtherEvent] = ()
     opened_before_checks: bool = False  # it keeps the rounding of release 0.1.0, and its checks only flag
     listed_events: Sequence[Revision | Unsettled] = ()  # the uncancelled ones of a capacity period
+    erasure: Erasure = Erasure()  # of its latest revision
 
 
 def window_of(opening: Open) -> Span:

@@ -15,6 +15,8 @@ from fairshed.settlement.exact import Bools, Ints
 
 ProRataBasis = Literal["shortfall", "energy", "delivery"]
 
+ERASED_MEMBER = ',"erased":true'
+
 
 class _Stored(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
@@ -26,6 +28,9 @@ class Explanation(_Stored):
     version: Literal[1] = 1
     pro_rata_minor: int | None = None
     """The whole amount, had the Shapley part been split by `Overview.pro_rata_basis`."""
+
+    erased: bool | None = None
+    """True where the participant's readings were erased, and with them all that explains its energies."""
 
     findings: dict[str, str] | None = None
     """For each check that tripped, what it found."""

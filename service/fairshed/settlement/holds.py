@@ -13,6 +13,7 @@ class HoldReason(StrEnum):
     LOW_COVERAGE = "low_coverage"
     EVENTS_UNSETTLED = "events_unsettled"
     NO_CONTROL = "no_control"
+    PARTICIPANT_ERASED = "participant_erased"
     NO_VALUE = "no_value"
     ENERGY_TOO_LARGE = "energy_too_large"
     AMOUNT_TOO_LARGE = "amount_too_large"

@@ -19,6 +19,7 @@ from fairshed.settlement.metering.collection import collect
 from fairshed.settlement.metering.controls import collect_controls
 from fairshed.settlement.metering.pages import Page, Plan
 from fairshed.settlement.metering.runs import Fetch
+from fairshed.settlement.remnants import Remnant
 from fairshed.settlement.snapshots import Header, Snapshot
 
 
@@ -35,7 +36,17 @@ def metered(event: Event, fetch: Fetch) -> tuple[Header, Iterator[Page]]:
     """Meters the hours that the baseline asks for, and runs the checks on readings."""
     plan = plan_of(event.opening)
     header = _header(event, tuple(warnings_of(event.opening, plan)))
-    return header, _collect_all(event, plan, fetch, header.actions)
+    pages = _collect_all(event, plan, fetch, header.actions)
+    if not event.erasure.remnants or not (erased := _erased_on_roster(event)):
+        return header, pages
+    # Their readings may be back after a replay, and must neither count nor be frozen again.
+    erasure = event.erasure._replace(remnants=erased)
+    return header._replace(erasure=erasure), (page.only(~page.rows_of(erased)) for page in pages)
+
+
+def _erased_on_roster(event: Event) -> dict[str, Remnant]:
+    on_roster = {one.participant_id for one in event.participants}
+    return {name: remnant for name, remnant in event.erasure.remnants.items() if name in on_roster}
 
 
 def _collect_all(event: Event, plan: Plan, fetch: Fetch, actions: Actions) -> Iterator[Page]:
@@ -77,7 +88,7 @@ def settle(frozen: Iterable[bytes], clock: Callable[[], float] | None = None) ->
             value = partial(capacity.value, program, events=events)
         else:
             checks.check_roster(header)
-            deliveries, chart = _measure(snapshot)
+            deliveries, chart = measure_event(snapshot)
             value = partial(PROGRAMS[program.kind], program)
         checks.check_deliveries(terms, deliveries, actions)
         result = split(header, deliveries, value(terms, deliveries), chart, snapshot.digest(), clock)
@@ -88,7 +99,7 @@ def settle(frozen: Iterable[bytes], clock: Callable[[], float] | None = None) ->
     return result
 
 
-def _measure(snapshot: Snapshot) -> tuple[Deliveries, Chart]:
+def measure_event(snapshot: Snapshot) -> tuple[Deliveries, Chart]:
     header, chart, pages = snapshot.header, LoadChart(seconds_of(snapshot.header.terms)), []
     control, frozen_pages = control_group.split_off(header.terms, snapshot.pages, header.actions)
     control_group.check(header.terms, control)

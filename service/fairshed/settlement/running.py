@@ -120,7 +120,7 @@ def _so_far(event: Event, fetch: Fetch, elapsed: int) -> Iterator[tuple[Deliveri
     header, pages = metered(event, fetch)
     _, pages = control_group.split_off(terms, pages, header.actions)
     for page in pages:
-        some, gaps, _ = measure_checked(terms, page, header.actions)
+        some, gaps, *_ = measure_checked(terms, page, header.actions)
         missing = gaps.seconds(len(some.flags), before=elapsed)
         some.flags[:, FLAGS.index("missing_data")] = missing > 0
         yield some, (elapsed - missing) * (some.covered_seconds > 0), np.full(len(missing), elapsed)

@@ -26,6 +26,7 @@ _PARTICIPANTS_NAMED = 20
 
 def check_roster(header: Header) -> None:
     roster.check_count(header)
+    roster.check_erased(header)
     size.check_profile_count(header)
 
 

@@ -1,8 +1,10 @@
 """What an event asks of metering, and what it gets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from fairshed.settlement.event import Span
 from fairshed.settlement.exact import Bools, Ints
@@ -10,8 +12,11 @@ from fairshed.settlement.findings import Finding
 from fairshed.settlement.metering.clock import Period
 from fairshed.settlement.metering.days import Search
 from fairshed.settlement.metering.loads import Load
+from fairshed.settlement.remnants import Remnant
 
 FEWEST_CONTROLS = 30
+_DAY_MASKS = ("eligible", "incomplete", "other_event", "too_low", "usable")
+_LOADS = ("given", "window", "before", "past_windows", "past_before")
 
 
 class DayRule(NamedTuple):
@@ -94,3 +99,24 @@ class Page(NamedTuple):
     # These are not frozen: `control_group.split_off` works them out from the control meters' pages.
     control: ControlGroup | None = None
     past_controls: Mapping[str, ControlGroup] = {}
+    remnants: Mapping[int, Remnant] = {}  # by row, in place of readings. They are frozen in the first page.
+
+    def rows_of(self, participant_ids: Container[str]) -> Bools:
+        """No control meter is a participant, whatever its id."""
+        return np.array([one in participant_ids and not self.is_control for one in self.participant_ids])
+
+    def only(self, rows: Bools) -> Self:
+        """The other rows keep their ids and limits. Nothing is left of their loads, or follows from them."""
+        if rows.all():
+            return self
+        masks = np.stack([getattr(self, name) for name in _DAY_MASKS]) & rows[:, None]
+        last = np.flatnonzero(masks.any(axis=(0, 1))).max(initial=-1) + 1
+        parts: dict[str, Any] = dict(zip(_DAY_MASKS, masks[:, :, :last], strict=True))
+        parts |= {name: getattr(self, name).only(rows).compact() for name in _LOADS}
+        return self._replace(
+            days=self.days[:last],
+            findings=[one for one in self.findings if rows[one.row]],
+            reads_zero=self.reads_zero & rows[self.window.meter_rows],
+            remnants={row: one for row, one in self.remnants.items() if rows[row]},
+            **parts,
+        )

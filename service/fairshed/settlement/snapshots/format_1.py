@@ -86,6 +86,17 @@ def decode(content: bytes, terms: Open, day_rule: list[int] | None) -> Page:
     )
 
 
+def without(content: bytes, participant_id: str) -> bytes:
+    """The page, as if that participant's meters had sent nothing."""
+    lines = content.splitlines(keepends=True)
+    for place, line in enumerate(lines):
+        if (one := _Record(*json.loads(line))).participant_id == participant_id:
+            silent: list[_Series] = [[] for _ in one.meter_ids]
+            blank = _Record(*one[:3], None, one.max_delay_steps, silent, silent, [], [], [], [], [])
+            lines[place] = json.dumps(blank).encode() + b"\n"
+    return b"".join(lines)
+
+
 def _digits(kwh: str) -> int:
     whole, _, fraction = kwh.partition(".")
     return int(whole + fraction.ljust(limits.MAX_DECIMAL_PLACES, "0"))
