@@ -11,10 +11,10 @@ demo: .venv/demo-installed
 	$(BIN)/fairshed demo
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder --ignore tests/cluster
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/cluster
 
 test-cluster: .venv/dev-installed
-	$(BIN)/pytest tests/cluster
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup tests/cluster
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 import compileall
 import os
 import warnings
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,10 @@ from fairshed.messages import Topics
 from tests.support.containers import docker_answers, kafka_container, postgres_container
 from tests.support.kafka import LocalKafka
 from tests.support.needs import unavailable
+from tests.support.nursery import Nursery
 from tests.support.postgres import LocalPostgres, Postgres
 from tests.support.topics import unique_prefix
-from tests.support.worker import Worker
+from tests.support.worker import Worker, environment
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -36,6 +38,12 @@ def pytest_collection_modifyitems(items):
     """Slow files go first, so that no test process is left to finish one alone."""
     slow_files = {item.path for item in items if SLOW_FIXTURES.intersection(item.fixturenames)}
     items.sort(key=lambda item: item.path not in slow_files)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def forked_workers():
+    with closing(Nursery(environment())) as Worker.usual_nursery:
+        yield
 
 
 @pytest.fixture(scope="session")

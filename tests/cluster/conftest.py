@@ -4,6 +4,15 @@ from tests.cluster.market import QUICK, Market
 from tests.support.kafka_cluster import KafkaCluster
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One test process has the three brokers, and another works on the rest meanwhile."""
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group("cluster" if "cluster" in item.fixturenames else item.path.stem)
+        )
+
+
 @pytest.fixture(scope="session")
 def shared_cluster(local_kafka):
     with KafkaCluster() as cluster:

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 from contextlib import closing
 
 import psycopg
@@ -10,10 +9,12 @@ import pytest
 
 from tests.faults.deployment import REPOSITORY
 from tests.faults.traps import FOLDER_VARIABLE, Traps
+from tests.support.nursery import Nursery
 from tests.support.postgres import pgbouncer, through
 from tests.support.silent_proxy import SilentProxy
 from tests.support.topics import create_topics, read_json, send
 from tests.support.waiting import wait_until
+from tests.support.worker import environment
 from tests.talmud import (
     PAID_AFTER_CORRECTION_MINOR,
     PAID_MINOR,
@@ -37,14 +38,20 @@ def traps(tmp_path):
     return Traps(tmp_path / "traps")
 
 
+@pytest.fixture(scope="module")
+def nursery():
+    with closing(Nursery(environment(), "tests.faults.launcher")) as with_traps:
+        yield with_traps
+
+
 @pytest.fixture
-def start(start_worker, traps, broker, topics):
+def start(start_worker, nursery, traps, broker, topics):
     """Starts a worker that holds an event after a single failed attempt. The event `e1` is open."""
     create_topics(broker, [topics.readings, topics.events])
     send(broker, topics.readings, readings())
     send(broker, topics.events, [opening()])
     return lambda url: start_worker(
-        argv=(sys.executable, "-m", "tests.faults.launcher"),
+        nursery=nursery,
         env={FOLDER_VARIABLE: str(traps.folder), "PYTHONPATH": str(REPOSITORY)},
         database_url=url,
         lease_seconds=3,

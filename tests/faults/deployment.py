@@ -10,12 +10,12 @@ from confluent_kafka.admin import AdminClient
 
 from fairshed.messages import Topics
 from tests.faults.auditor import Auditor
-from tests.faults.nursery import ForkedWorker, Nursery
 from tests.faults.traffic import Traffic
 from tests.faults.traps import FOLDER_VARIABLE, Traps
+from tests.support.nursery import Nursery
 from tests.support.topics import create_topics, unique_prefix
 from tests.support.waiting import wait_until
-from tests.support.worker import FAIRSHED, environment
+from tests.support.worker import FAIRSHED, Worker, environment
 
 WORKERS = 2
 LEASE_SECONDS = 3
@@ -41,7 +41,7 @@ class Deployment:
         self.folder = Path(folder, topics.prefix)
         self.folder.mkdir(parents=True)
         self.traps = Traps(self.folder / "traps")
-        self._nursery = Nursery(environment() | {"PYTHONPATH": _python_path()})
+        self._nursery = Nursery(environment() | {"PYTHONPATH": _python_path()}, "tests.faults.launcher")
         self.url = postgres.new_database()
         self.admin = _admin(kafka.address)
         create_topics(kafka.address, [topics.readings], partitions=3)
@@ -69,9 +69,9 @@ class Deployment:
         self.kafka.start()
 
     def start_worker(self):
-        worker = ForkedWorker(
-            self._nursery,
+        worker = Worker(
             self.folder,
+            nursery=self._nursery,
             env={FOLDER_VARIABLE: str(self.traps.folder), "PYTHONPATH": _python_path()},
             topic_prefix=self.topics.prefix,
             **self.worker_settings,

@@ -4,7 +4,6 @@ A spawned pool process imports the main module again, so it gets the traps too.
 """
 
 import functools
-import sys
 import threading
 from contextlib import contextmanager
 from importlib import import_module
@@ -12,6 +11,7 @@ from importlib import import_module
 from fairshed import settlement
 from fairshed.store.database import Database
 from tests.faults import traps
+from tests.support import nursery
 
 _transaction = threading.local()
 
@@ -90,18 +90,5 @@ trap_transactions()
 trap_settling()
 
 if __name__ == "__main__":
-    from fairshed.cli import main
-    from tests.faults import nursery
-
     trap_publishing()
-    if "--nursery" in sys.argv:
-        for module in (
-            "fairshed.api.server",
-            "fairshed.worker.main",
-            "fairshed.store.postgresql",
-            "sqlalchemy.dialects.postgresql",
-        ):
-            import_module(module)
-        nursery.serve(lambda: main(["worker"]))
-    else:
-        main(["worker"])
+    nursery.serve()

@@ -37,7 +37,10 @@ class Response(NamedTuple):
 class Worker(Process):
     """Starts at once, in `folder`. Settings are keywords: `topic_prefix="a."` sets FAIRSHED_TOPIC_PREFIX."""
 
-    def __init__(self, folder, *, argv=(*FAIRSHED, "worker"), env=None, **settings):
+    usual_nursery = None  # it forks the workers that need no `argv` or `env` of their own
+
+    def __init__(self, folder, *, argv=None, env=None, nursery=None, **settings):
+        self._nursery = nursery or (None if argv or env else self.usual_nursery)
         # Most tests' workers settle little or nothing, and warming up would start three processes for each.
         self.settings = {"http_port": free_port(), "warm_up": False, **settings}
         self.port = int(self.settings["http_port"])
@@ -46,7 +49,14 @@ class Worker(Process):
         scratch = Path(folder, name)  # a killed worker cannot clear its own temporary files
         scratch.mkdir(parents=True)
         env = environment(**self.settings) | {"PYTHONUNBUFFERED": "1", "TMPDIR": str(scratch)} | (env or {})
-        super().__init__(argv, Path(folder, f"{name}.log"), env=env, cwd=folder)
+        super().__init__(argv or (*FAIRSHED, "worker"), Path(folder, f"{name}.log"), env=env, cwd=folder)
+
+    def _launch(self, argv, **options):
+        return (
+            self._nursery.fork(self.log_path, **options)
+            if self._nursery
+            else super()._launch(argv, **options)
+        )
 
     def get(self, path, headers=None):
         """The response, whatever its status."""

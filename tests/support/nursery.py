@@ -1,19 +1,35 @@
 """Forks workers from a process that has done their imports, which take most of a start."""
 
+import gc
 import json
 import os
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from tests.support.waiting import wait_until
-from tests.support.worker import Worker
+
+SLOW_IMPORTS = [
+    "fairshed.cli.worker",
+    "fairshed.api.server",
+    "fairshed.worker.main",
+    "fairshed.store.postgresql",
+    "sqlalchemy.dialects.postgresql",
+    "sqlalchemy.dialects.sqlite",
+]
 
 
-def serve(run_worker):
-    """In the launcher: forks a worker for each line on standard input, until that ends."""
+def serve():
+    """Forks a worker for each line on standard input, until that ends."""
+    from fairshed.cli import main
+
+    for module in SLOW_IMPORTS:
+        import_module(module)
+    gc.freeze()
     exit_files = {}
 
     def reap(*_):
@@ -30,7 +46,7 @@ def serve(run_worker):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGCHLD])
         if not pid:
             _become_worker(order)
-            run_worker()
+            main(["worker"])
 
 
 def _become_worker(order):
@@ -46,29 +62,31 @@ def _become_worker(order):
 
 
 class Nursery:
-    def __init__(self, env):
-        argv = [sys.executable, "-m", "tests.faults.launcher", "--nursery"]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        self._process = subprocess.Popen(argv, env=env, text=True, **pipes)
+    """`module` must call `serve` when it is run. It is started for the first worker."""
 
-    def fork(self, **order):
-        print(json.dumps(order, default=str), file=self._process.stdin, flush=True)
-        return int(self._process.stdout.readline())
+    def __init__(self, env, module=__name__):
+        self._argv, self._env = [sys.executable, "-u", "-m", module], env
+        self._process = None
+        self._lock = threading.Lock()
+
+    def fork(self, log, **options):
+        exit_file = log.with_suffix(".exit")
+        for file in (exit_file, log):
+            file.touch()
+        order = json.dumps({"log": log, "exit_file": exit_file, **options}, default=str)
+        with self._lock:
+            if self._process is None:
+                pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+                repository = Path(__file__).parents[2]
+                self._process = subprocess.Popen(
+                    self._argv, env=self._env, cwd=repository, text=True, **pipes
+                )
+            print(order, file=self._process.stdin, flush=True)
+            return _Forked(int(self._process.stdout.readline()), exit_file)
 
     def close(self):
-        self._process.communicate()
-
-
-class ForkedWorker(Worker):
-    def __init__(self, nursery, folder, **options):
-        self._nursery = nursery
-        super().__init__(folder, **options)
-
-    def _launch(self, _, **options):
-        exit_file = self.log_path.with_suffix(".exit")
-        for file in (exit_file, self.log_path):
-            file.touch()
-        return _Forked(self._nursery.fork(log=self.log_path, exit_file=exit_file, **options), exit_file)
+        if self._process:
+            self._process.communicate()
 
 
 class _Forked:
@@ -88,3 +106,7 @@ class _Forked:
     def send_signal(self, number):
         if self.poll() is None:
             os.kill(self.pid, number)
+
+
+if __name__ == "__main__":
+    serve()
