@@ -23,7 +23,7 @@ from fairshed.lifecycle.machine import CANCEL, CLOSE, RequestMessage, request_of
 from fairshed.messages import Amend, AmendedTerms, Close, Enroll, EventMessage, Open, Resettle, Settlement
 from fairshed.messages.headers import Headers
 from fairshed.settlement import Event, Request
-from fairshed.store import events, neighbours, offsets, rosters
+from fairshed.store import events, neighbours, offsets, remnants, rosters
 from fairshed.store.offsets import Positions
 from fairshed.store.tables import events as event_rows
 from fairshed.store.tables import outcomes, requests
@@ -137,7 +137,10 @@ def event_for(connection: Connection, terms: Open, request: RequestMessage | Non
         _answers(connection, event_id),
         bool(connection.scalar(is_old)),
     )
-    return history.event_for(own, rosters.whole(connection, event_id), partial(neighbours.others, connection))
+    event = history.event_for(
+        own, rosters.whole(connection, event_id), partial(neighbours.others, connection)
+    )
+    return event._replace(erasure=remnants.of_event(connection, event_id))
 
 
 def _log(connection: Connection, event_id: str, request: Request | None) -> list[Entry]:
