@@ -18,7 +18,7 @@ from tests.support.token_endpoint import AUDIENCE, ISSUER, make_signing_key
 USER = "aggregator"
 PASSWORD = "kafka,s3cret=with spaces"  # "," and "=" have a meaning in SCRAM
 KEY_PASSWORD = "key-s3cret"
-PASSWORD_SESSION_SECONDS = 3
+PASSWORD_SESSION_SECONDS = 5
 
 LISTENERS = {"CERTIFICATE": "SSL", "LOGIN": "SASL_SSL", "BARELOGIN": "SASL_PLAINTEXT"}
 _PLAIN_MODULE = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'

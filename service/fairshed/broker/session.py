@@ -19,7 +19,7 @@ from aiokafka.protocol.api import Request, Response
 
 from fairshed.broker.tokens import Tokens
 
-_RENEW_AT_SHARE = 0.8  # of the session that the broker grants
+_SHORTEST_SESSION_SECONDS = 1  # a broker takes no second renewal within this time
 _TLS_ALERT = 0x1503  # how such a record starts, where Kafka's answers have their size
 _WITH_TLS = {"PLAINTEXT": "SSL", "SASL_PLAINTEXT": "SASL_SSL"}
 _WITHOUT_TLS = {secure: plain for plain, secure in _WITH_TLS.items()}
@@ -76,7 +76,9 @@ class Session(AIOKafkaConnection):  # type: ignore[misc]
 
     async def _do_sasl_handshake(self) -> None:
         await super()._do_sasl_handshake()
-        self._renew_at = time.monotonic() + _RENEW_AT_SHARE * (self._granted_seconds or math.inf)
+        # Half way, since a request may wait at the broker behind a long one.
+        seconds = max((self._granted_seconds or math.inf) / 2, _SHORTEST_SESSION_SECONDS)
+        self._renew_at = time.monotonic() + seconds
 
     async def _renew_and_send(self, request: Request, expect_response: bool) -> Response:
         """Logs in again on the same connection (KIP-368), with no other request in between."""
