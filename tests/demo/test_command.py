@@ -1,11 +1,11 @@
 """`fairshed demo`, run as a user runs it."""
 
+import os
 import re
 import signal
-import subprocess
 import sys
+from contextlib import nullcontext
 from decimal import Decimal
-from unittest.mock import AsyncMock
 
 import psutil
 import pytest
@@ -33,14 +33,14 @@ def start_demo(start_worker):
     return start
 
 
-def descendants_once_settling(demo):
-    """The broker, the worker and a process of its pool."""
+def descendants(demo, count):
+    """Any embedded broker, the worker, multiprocessing's tracker and a process of the pool."""
 
     def started():
         found = psutil.Process(demo.pid).children(recursive=True)
-        return found if len(found) >= 4 else None  # multiprocessing adds a tracker
+        return found if len(found) >= count else None
 
-    return demo.wait_for(started, "a pool process", 120)
+    return demo.wait_for(started, f"{count} processes", 120)
 
 
 def assert_nothing_is_left(processes, tmp_path):
@@ -58,7 +58,7 @@ def assert_nothing_is_left(processes, tmp_path):
 def test_the_demo_balances_saves_a_statement_and_ignores_the_users_settings(start_demo, tmp_path):
     (tmp_path / "url").write_text(f"sqlite:///{tmp_path / 'real.db'}")
     demo = start_demo(database_url_file=tmp_path / "url", security_protocol="SSL")
-    processes = descendants_once_settling(demo)
+    processes = descendants(demo, 4)
 
     assert demo.wait(300) == 0
 
@@ -66,43 +66,61 @@ def test_the_demo_balances_saves_a_statement_and_ignores_the_users_settings(star
         r"300 payouts add up to (\S+) USD. The event's total is (\S+) USD", demo.log()
     ).groups()
     assert paid == total
-    assert re.search(r"All 300 .* -\d+\.\d\d ", demo.log()), "there is a penalty to split"
+    assert re.search(r"home-001 sent .* in Wh.*\nThe check implausible_data caught that", demo.log())
     assert not (tmp_path / "real.db").exists()
     assert_nothing_is_left(processes, tmp_path)
-    assert "demo-statement.html" in demo.log()
+    assert (tmp_path / "demo-statement.html").as_uri() in demo.log()
     assert "<html" in (tmp_path / "demo-statement.html").read_text()
 
 
 @needs_embedded_broker
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_demo_leaves_nothing_behind(start_demo, tmp_path, number):
+def test_an_interrupted_demo_leaves_nothing_behind(start_demo, tmp_path):
     demo = start_demo("--participants", "50")
-    processes = descendants_once_settling(demo)
+    processes = descendants(demo, 4)
 
-    demo.signal_group(number)
+    demo.signal_group(signal.SIGTERM)
 
-    assert demo.wait() == 128 + number
+    assert demo.wait() == 128 + signal.SIGTERM
     assert "Traceback" not in demo.log()
     assert_nothing_is_left(processes, tmp_path)
 
 
-def test_on_a_users_broker_the_demo_keeps_to_topics_of_its_own(start_demo, broker, topics):
-    demo = start_demo("--broker", broker, "--participants", "20", topic_prefix=topics.prefix)
+def test_on_a_users_broker_the_demo_keeps_to_its_own_topics_and_serves_until_ctrl_c(
+    start_demo, broker, topics, tmp_path
+):
+    arguments = ["--broker", broker, "--participants", "20", "--program", "reserve", "--serve"]
+    demo = start_demo(*arguments, topic_prefix=topics.prefix)
+    demo.port = int(
+        demo.wait_for(lambda: re.search(r"page is at http://127.0.0.1:(\d+)/", demo.log()), "the page", 300)[
+            1
+        ]
+    )
+    processes = descendants(demo, 3)
+    assert "home-01" in demo.get("/?event=demo").text, "the page names who is flagged"
 
-    assert demo.wait(300) == 0
+    demo.signal_group(signal.SIGINT)
 
+    assert demo.wait() == 128 + signal.SIGINT
+    assert "Traceback" not in demo.log()
+    assert_nothing_is_left(processes, tmp_path)
     prefix = re.search(r"topics start with (fairshed-demo-\w{8}-)", demo.log())[1]
-    paid_minor = sum(payout["amount_minor"] for payout in read_json(broker, Topics(prefix).payouts, 20))
-    assert f"20 payouts add up to {Decimal(paid_minor).scaleb(-2)} USD" in demo.log()
+    payouts = read_json(broker, Topics(prefix).payouts, 20)
+    revenue, shapley, paid = (
+        Decimal(sum(payout[f"{part}_minor"] for payout in payouts)).scaleb(-2)
+        for part in ("revenue", "shapley", "amount")
+    )
+    assert re.search(rf"All 20 .* {revenue} +{shapley} +{paid} ", demo.log())
+    assert f"20 payouts add up to {paid} USD" in demo.log()
 
 
 def test_the_feed_gives_running_workers_one_event_after_another(start_demo, start_worker, broker, topics):
-    start_demo("--broker", broker, "--topic-prefix", topics.prefix, "--participants", "20", "--feed", "2")
+    start_demo("--broker", broker, "--topic-prefix", topics.prefix, "--participants", "20", "--feed", "1")
     start_worker()
 
     settlements = read_json(broker, topics.settlements, 2, timeout_seconds=180)
 
     assert {settlement["status"] for settlement in settlements} == {"settled"}
+    assert read_json(broker, topics.payouts, 1)[0]["pledged_kwh"], "a reserve, for the dashboard's variance"
     assert len({settlement["event_id"] for settlement in settlements}) == len(settlements)
 
 
@@ -111,22 +129,23 @@ def test_the_feed_gives_running_workers_one_event_after_another(start_demo, star
     [
         ([], 2, "Add the demo extra"),
         (["--feed", "5"], 2, "--feed needs --broker"),
+        (["--feed", "5", "--serve"], 2, "no page to --serve"),
         (["--broker", "no port"], 2, "--broker: must be host:port"),
         (["--broker", "{closed}", "--topic-prefix", "", "--feed", "5"], 2, "must not be empty"),
         (["--broker", "{closed}", "--statement", "nowhere/a.html"], 2, "there is no folder nowhere"),
         (["--broker", "{closed}"], 3, "cannot use Kafka at 127.0.0.1"),
     ],
 )
-def test_what_the_demo_cannot_do_it_says_plainly(arguments, exit_code, message, tmp_path):
-    without_extra = "import sys; sys.modules['noida_db'] = None; from fairshed.cli import main; main()"
+def test_what_the_demo_cannot_do_it_says_plainly(arguments, exit_code, message, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "noida_db", None)
+    monkeypatch.chdir(tmp_path)
     arguments = [argument.format(closed=f"127.0.0.1:{free_port()}") for argument in arguments]
-    argv = [sys.executable, "-c", without_extra, "demo", *arguments]
+    runner = CliRunner(env=dict.fromkeys(os.environ) | environment(), catch_exceptions=False)
 
-    done = subprocess.run(argv, capture_output=True, text=True, env=environment(), cwd=tmp_path)
+    result = runner.invoke(main, ["demo", *arguments])
 
-    assert done.returncode == exit_code
-    assert message in done.stderr
-    assert "Traceback" not in done.stderr
+    assert result.exit_code == exit_code
+    assert message in result.stderr
 
 
 @needs_embedded_broker
@@ -140,9 +159,7 @@ def test_what_the_demo_cannot_do_it_says_plainly(arguments, exit_code, message, 
     ],
 )
 def test_the_demo_fails_unless_everyone_is_paid_once_and_it_adds_up(paid, exit_code, monkeypatch):
-    figures = dict.fromkeys(
-        ["revenue_minor", "shapley_minor", "std_error", "pledged_kwh", "delivered_kwh"], 0
-    )
+    figures = {"baseline_kwh": 0, "metered_kwh": 0, "flags": []}
     payouts = [
         Payout.model_construct(participant_id=name, amount_minor=amount, currency="USD", **figures)
         for name, amount in paid
@@ -150,7 +167,7 @@ def test_the_demo_fails_unless_everyone_is_paid_once_and_it_adds_up(paid, exit_c
     settlement = Settlement.model_construct(
         currency="USD", total_minor=100, participant_count=2, samples=1, max_std_error=0
     )
-    monkeypatch.setattr(run, "run", AsyncMock(return_value=run.Outcome(settlement, payouts, None)))
+    monkeypatch.setattr(run, "settled", lambda *_: nullcontext(run.Outcome(settlement, payouts, None, "")))
 
     result = CliRunner().invoke(main, ["demo"])
 

@@ -6,7 +6,7 @@ import http.client
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,6 +25,7 @@ class Outcome:
     settlement: Settlement
     payouts: list[Payout]
     statement_html: bytes | None
+    page_url: str  # of the worker's page for operators
 
     @property
     def paid_minor(self) -> int:
@@ -38,10 +39,11 @@ class Outcome:
         return once_each and self.paid_minor == self.settlement.total_minor
 
 
-async def run(
+@contextlib.asynccontextmanager
+async def settled(
     event: GeneratedEvent, own_broker: BrokerSettings | None, say: Callable[[str], None]
-) -> Outcome:
-    """Without a broker of the user's own, starts the embedded one. Leaves no process and no local file."""
+) -> AsyncIterator[Outcome]:
+    """Without a broker of the user's own, starts the embedded one. Its end leaves no process and no file."""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairshed-demo-")))
         if own_broker is None:
@@ -62,11 +64,12 @@ async def run(
 
         say(f"Sending an event with {event.participants:,} participants, and their meter readings")
         await send(settings, event.readings(), event.events())
-        say("Waiting for the payouts (the first run also compiles the estimator)")
+        say("Waiting for the payouts (a first run also compiles some code)")
         settlement, payouts = await read_outcome(settings, worker.check_running)
         if settlement.status != "settled":
             raise worker.failure(f"held the event: {settlement.detail}")
-        return Outcome(settlement, payouts, _get(port, f"/events/{event.event_id}/statement"))
+        statement_html = _get(port, f"/events/{event.event_id}/statement")
+        yield Outcome(settlement, payouts, statement_html, f"http://127.0.0.1:{port}/")
 
 
 def _worker_environment(

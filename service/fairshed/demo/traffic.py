@@ -1,4 +1,4 @@
-"""The input messages of one invented reserve event. The same fields always give the same messages."""
+"""The input messages of one invented event. The same fields always give the same messages."""
 
 import zlib
 from collections.abc import Iterator
@@ -22,6 +22,11 @@ COMMITTED_SHARE_OF_PLEDGES = 0.92  # a little more than the homes deliver, so th
 REVENUE_PER_KWH = 2
 PENALTY_PER_KWH = 4
 EVENT_DAY_HEAT = 1.15
+WH_PER_KWH = 1_000
+REBATE_TERMS = {
+    "program": {"kind": "delivery", "price_per_kwh": "1.00"},
+    "baseline": {"method": "high-5-of-10", "holidays": "US"},
+}
 
 BLOCK_HOMES = 1_000  # drawn and enrolled together, which bounds memory and message size at any roster size
 _HOMES, _WEATHER, _LOAD, _RESPONSE = range(4)  # independent random streams
@@ -39,6 +44,16 @@ class GeneratedEvent:
     interval_minutes: int = 15  # a divisor of 60
     gap_share: float = 0.01  # of the meters, which each lose one interval of the event
     id_prefix: str = "home-"
+    program: str = "reserve"  # or "peak-time-rebate", with the terms of that file in examples/programs
+    has_slip: bool = False  # the first meter sends one of its baseline days in Wh
+
+    @property
+    def slip_day(self) -> date:
+        return business_day_before(self.day)
+
+    @property
+    def slip_meter_id(self) -> str:
+        return self._id(0)
 
     def readings(self) -> Iterator[Message]:
         return chain(self.history(), self.event_day())
@@ -55,7 +70,10 @@ class GeneratedEvent:
             heat = self._random(_WEATHER, day.toordinal()).uniform(0.85, 1.2)
             for first, homes in self._blocks():
                 random = self._random(_LOAD, day.toordinal(), first)
-                yield from self._runs(first, day, homes.metered_kw(hours, heat, day.weekday() >= 5, random))
+                load_kw = homes.metered_kw(hours, heat, day.weekday() >= 5, random)
+                if self.has_slip and first == 0 and day == self.slip_day:
+                    load_kw[0] *= WH_PER_KWH
+                yield from self._runs(first, day, load_kw)
 
     def event_day(self) -> Iterator[Message]:
         """One reading per meter, with the load shed during the event."""
@@ -73,8 +91,7 @@ class GeneratedEvent:
 
     def opening(self) -> Iterator[Message]:
         """The `open`, then the roster in `enroll` messages."""
-        pledged_kwh = sum(float(_pledged_kwh(homes).sum()) for _, homes in self._blocks())
-        committed_kwh = round(pledged_kwh * COMMITTED_SHARE_OF_PLEDGES, 2)
+        is_reserve = self.program == "reserve"
         yield {
             "type": "open",
             "event_id": self.event_id,
@@ -82,17 +99,11 @@ class GeneratedEvent:
             "end": _at(self.day, END_HOUR).isoformat(),
             "timezone": ZONE.key,
             "currency": "USD",
-            "program": {
-                "kind": "reserve",
-                "committed_kwh": committed_kwh,
-                "penalty_per_kwh": f"{PENALTY_PER_KWH:.2f}",
-                "revenue": f"{committed_kwh * REVENUE_PER_KWH:.2f}",
-            },
-            "baseline": {"method": "10-in-10", "adjustment": "ratio", "holidays": "US"},
+            **(self._reserve_terms() if is_reserve else REBATE_TERMS),
         }
         for first, homes in self._blocks():
             roster = [
-                {"participant_id": self._id(number), "pledged_kwh": kwh}
+                {"participant_id": self._id(number)} | ({"pledged_kwh": kwh} if is_reserve else {})
                 for number, kwh in enumerate(_pledged_kwh(homes).ravel().tolist(), first)
             ]
             yield {"type": "enroll", "event_id": self.event_id, "participants": roster}
@@ -103,6 +114,19 @@ class GeneratedEvent:
             "event_id": self.event_id,
             "grace_seconds": 0,
             "participant_count": self.participants,
+        }
+
+    def _reserve_terms(self) -> Message:
+        pledged_kwh = sum(float(_pledged_kwh(homes).sum()) for _, homes in self._blocks())
+        committed_kwh = round(pledged_kwh * COMMITTED_SHARE_OF_PLEDGES, 2)
+        return {
+            "program": {
+                "kind": "reserve",
+                "committed_kwh": committed_kwh,
+                "penalty_per_kwh": f"{PENALTY_PER_KWH:.2f}",
+                "revenue": f"{committed_kwh * REVENUE_PER_KWH:.2f}",
+            },
+            "baseline": {"method": "10-in-10", "adjustment": "ratio", "holidays": "US"},
         }
 
     def _blocks(self) -> Iterator[tuple[int, Homes]]:
@@ -139,7 +163,11 @@ class GeneratedEvent:
 
 def last_business_day() -> date:
     """The latest one that is over, so that its event can settle at once and no retention drops its data."""
-    day = datetime.now(ZONE).date() - timedelta(1)
+    return business_day_before(datetime.now(ZONE).date())
+
+
+def business_day_before(day: date) -> date:
+    day -= timedelta(1)
     while not holidays.country_holidays("US").is_working_day(day):
         day -= timedelta(1)
     return day
