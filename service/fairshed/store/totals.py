@@ -8,7 +8,20 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, and_, exists, func, or_, select
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    Select,
+    and_,
+    exists,
+    func,
+    literal,
+    or_,
+    select,
+    true,
+    tuple_,
+)
 
 from fairshed.messages import Payout, Settlement
 from fairshed.settlement import Span
@@ -18,6 +31,7 @@ from fairshed.store.tables import events, outbox, outcomes, payouts
 
 _PAYOUTS_PER_PAGE = 200_000  # bounds a page's work, so very many events make for shorter pages
 
+_WHO = payouts.c.participant_id
 _later = outcomes.alias()
 _IS_LATEST_PUBLISHED = and_(
     outcomes.c.revision.is_not(None),
@@ -80,21 +94,18 @@ def page(
     by_currency = defaultdict(list)
     for revision in revisions:
         by_currency[revision.currency].append(revision.outcome_id)
-    who, depth = payouts.c.participant_id, min(limit, max(1, _PAYOUTS_PER_PAGE // max(1, len(revisions))))
-    sums = select(who, func.sum(payouts.c.amount_minor), func.count()).group_by(who).order_by(who)
+    found = []
     with by_index(connection):
-        bound = _first_id_past(connection, [one.outcome_id for one in revisions], after[0], depth)
-        sums = sums if bound is None else sums.where(who < bound)
-        found = []
+        end = _end_of_page(connection, [one.outcome_id for one in revisions], after[0], limit)
+        before_end = true() if end is None else end > _WHO
         for currency, outcome_ids in by_currency.items():
-            query = sums.where(
-                payouts.c.outcome_id.in_(select(_each(connection, outcome_ids))),
-                who >= after[0] if currency > after[1] else who > after[0],
+            past_start = after[0] <= _WHO if currency > after[1] else after[0] < _WHO
+            rows = connection.execute(
+                _sums(connection, outcome_ids, past_start & before_end).limit(limit + 1)
             )
-            rows = connection.execute(query.limit(limit + 1))
             found.append([Total(name, currency, int(amount), count) for name, amount, count in rows])
     totals = list(islice(heapq.merge(*found), limit + 1))
-    return totals[:limit], bound is not None or len(totals) > limit
+    return totals[:limit], len(totals) > limit or end is not None
 
 
 def are_stored(connection: Connection, revisions: Sequence[StandingRevision]) -> bool:
@@ -103,16 +114,43 @@ def are_stored(connection: Connection, revisions: Sequence[StandingRevision]) ->
     return connection.scalar(select(func.count()).where(outcomes.c.outcome_id.in_(wanted))) == len(revisions)
 
 
-def _first_id_past(connection: Connection, outcome_ids: Sequence[int], after: str, depth: int) -> str | None:
-    """No revision has more than `depth` payouts between `after` and this id."""
-    who = payouts.c.participant_id
-    own = select(who).where(
-        payouts.c.outcome_id == (outcome_id := _each(connection, outcome_ids)), who > after
+def _end_of_page(connection: Connection, outcome_ids: Sequence[int], after: str, limit: int) -> str | None:
+    """An id before which the revisions have a bounded number of payouts, and some. None for all the rest.
+
+    Two counts give such an id, and the further one wins. That in each revision gets far where they share
+    their participants, and that in the whole table where each has its own.
+    """
+    depth = min(limit, max(1, _PAYOUTS_PER_PAGE // max(1, len(outcome_ids))))
+    outcome_id = _each(connection, outcome_ids)
+    past = _in_order(_WHO, outcome_id, after).offset(depth).limit(1).correlate_except(payouts)
+    ends = select(outcome_id, past.scalar_subquery().label("id")).subquery()
+    in_revisions: str | None = connection.scalar(select(func.min(ends.c.id)))
+    if in_revisions is None or depth == limit:
+        return in_revisions
+    in_table = connection.scalar(
+        select(_WHO).where(after < _WHO).order_by(_WHO).offset(_PAYOUTS_PER_PAGE).limit(1)
     )
-    past = own.order_by(who).offset(depth).limit(1).correlate_except(payouts).scalar_subquery()
-    ids = select(outcome_id, past.label("past")).subquery()
-    bound: str | None = connection.scalar(select(func.min(ids.c.past)))
-    return bound
+    return in_table and max(in_revisions, in_table)
+
+
+def _in_order(column: ColumnElement[str], outcome_id: ColumnElement[int], after: str) -> Select[str]:
+    """One revision's payouts. Given `=`, PostgreSQL may go through all participants in search of them."""
+    key = payouts.c.outcome_id, _WHO
+    return select(column).where(tuple_(*key) > tuple_(outcome_id, after), key[0] <= outcome_id).order_by(*key)
+
+
+def _sums(
+    connection: Connection, outcome_ids: Sequence[int], which: ColumnElement[bool]
+) -> Select[str, int, int]:
+    outcome_id, own = _each(connection, outcome_ids), select(_WHO, payouts.c.amount_minor).where(which)
+    if connection.dialect.name == "postgresql":  # the offset makes it go revision by revision, as SQLite does
+        ids = select(outcome_id.label("id")).subquery()
+        some = own.where(payouts.c.outcome_id == ids.c.id).offset(0).lateral()
+        rows = select(some).join_from(ids, some, true()).subquery()
+    else:
+        rows = own.where(payouts.c.outcome_id.in_(select(outcome_id))).subquery()
+    who = rows.c.participant_id
+    return select(who, func.sum(rows.c.amount_minor), func.count()).group_by(who).order_by(who)
 
 
 def _each(connection: Connection, outcome_ids: Sequence[int]) -> ColumnElement[int]:
@@ -120,8 +158,7 @@ def _each(connection: Connection, outcome_ids: Sequence[int]) -> ColumnElement[i
 
 
 def _start_paid_for(connection: Connection, outcome_id: int, event_id: str, was_opened: bool) -> int | None:
-    first = select(payouts.c.message).where(payouts.c.outcome_id == outcome_id)
-    message = connection.scalar(first.order_by(payouts.c.participant_id).limit(1))
+    message = connection.scalar(_in_order(payouts.c.message, literal(outcome_id, BigInteger), "").limit(1))
     start = Payout.model_validate_json(message).event_start if message else None
     if start is None and was_opened:  # release 0.1 published no start, and knew no amendment
         start = opening(connection, event_id).start
