@@ -98,4 +98,4 @@ def main(counts):
 
 
 if __name__ == "__main__":
-    main([int(count) for count in sys.argv[1:]] or [20_000, 100_000])
+    main([int(count) for count in sys.argv[1:]] or [10_000, 100_000])

@@ -16,6 +16,7 @@ _FIRST_STEPS = {
     "low_coverage": "Send the missing readings",
     "input_lost": "Send the lost records again, and run fairshed losses --accept",
     "output_lost": "Check what was paid, and run fairshed losses --accept, and --release where it is named",
+    "participant_erased": "Amend the window or the program back, or withdraw the erased participant",
     "settlement_failed": "Remove the cause that the worker's log gives",
 }
 
