@@ -5,7 +5,7 @@ COPY service service
 # pyproject.toml bounds the versions.
 # hadolint ignore=DL3013
 RUN python -m venv --without-pip /opt/fairshed \
-    && pip --python /opt/fairshed/bin/python install --no-cache-dir ".[postgres]"
+    && pip --python /opt/fairshed/bin/python install --no-cache-dir ".[postgres,registry]"
 # Numba keys its cache by CPU model. Kernels for the generic one serve on every machine that runs the image.
 RUN NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/fairshed/kernels /opt/fairshed/bin/python -m fairshed.worker.warm_up
 

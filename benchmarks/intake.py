@@ -1,8 +1,10 @@
 """How fast one worker validates and durably stores single readings, beside Quix Streams on the same topic.
 
     python benchmarks/intake.py --peer-python PATH
+    python benchmarks/intake.py --formats [--earlier CHECKOUT]
 
 PATH is the Python of an environment with `quixstreams`, whose pins keep it out of Fairshed's own.
+`--formats` compares plain JSON with the same readings in other formats, and with another checkout's code.
 """
 
 import argparse
@@ -21,11 +23,14 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from benchmarks.formats import converters
 from benchmarks.loading import finish_merging, load
 from benchmarks.servers import peak_megabytes, servers
 from fairshed.messages import Topics
 from fairshed.store import offsets
 from fairshed.store.database import Database
+from tests.support.kafka import LocalKafka
+from tests.support.registry import LocalRegistry
 from tests.support.topics import create_topics, unique_prefix
 from tests.support.worker import Worker
 
@@ -52,21 +57,28 @@ def single_readings(count):
             )
 
 
-def backlog(broker, count):
+def backlog(broker, count, convert=None):
     topics = Topics(unique_prefix())
     create_topics(broker, [topics.readings], partitions=6, topic_config={"retention.ms": "-1"})
-    load(broker, topics.readings, single_readings(count))
+    readings = single_readings(count)
+    load(
+        broker,
+        topics.readings,
+        ((key, convert(text), at) for key, text, at in readings) if convert else readings,
+    )
     return topics
 
 
-def run_worker(broker, topics, count, database_url):
+def run_worker(broker, topics, count, database_url, **options):
     """Records a second and a CPU second from the first tenth on, peak memory, and bytes on disk for each.
 
     The rate goes by the offsets in the database, and counts the merging that is left at the end too.
     """
     with (
         tempfile.TemporaryDirectory() as folder,
-        Worker(folder, broker=broker, topic_prefix=topics.prefix, database_url=database_url) as worker,
+        Worker(
+            folder, broker=broker, topic_prefix=topics.prefix, database_url=database_url, **options
+        ) as worker,
         closing(Database(database_url)) as database,
     ):
         worker.wait_ready()
@@ -125,11 +137,41 @@ def report(name, runs, peer_runs):
     print(f"| {' | '.join([name, *cells, *sizes])} |", flush=True)
 
 
+def compare_formats(count, runs, earlier, names):
+    """On SQLite, where the worker's CPU time is all that there is."""
+    with (
+        LocalKafka(jvm_options=("-Xmx1g",)) as kafka,
+        LocalRegistry() as registry,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        plain, known = backlog(kafka.address, count), {"schema_registry_url": registry.url}
+        cases = {"Plain JSON": (plain, {})}
+        if earlier:
+            cases["Plain JSON, earlier code"] = (
+                plain,
+                {"env": {"PYTHONPATH": str(earlier.resolve() / "service")}},
+            )
+        for name, convert in converters(registry.url).items():
+            if not names or name in names:
+                cases[name] = backlog(kafka.address, count, convert), known
+        rates = {name: [] for name in cases}
+        for _ in range(runs):
+            for name, (topics, options) in cases.items():
+                url = f"sqlite:///{folder}/{uuid4().hex}.db"
+                rates[name].append(run_worker(kafka.address, topics, count, url, **options)[1])
+    print("| | Readings a CPU second | Ratio |\n|---|--:|--:|")
+    for name, some in rates.items():
+        print(f"| {name} | {np.median(some):,.0f} | {np.median(some) / np.median(rates['Plain JSON']):.2f} |")
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--peer-python", required=True)
+    beside = parser.add_mutually_exclusive_group(required=True)
+    beside.add_argument("--peer-python")
+    beside.add_argument("--formats", nargs="*", metavar="NAME", help="by default, all of them")
+    parser.add_argument("--earlier", type=Path)
     parser.add_argument("--readings", type=int, default=1_000_000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument(
@@ -137,6 +179,9 @@ def main():
     )
     arguments = parser.parse_args()
     count = arguments.readings
+    if arguments.formats is not None:
+        compare_formats(count, arguments.runs, arguments.earlier, arguments.formats)
+        return
     with servers() as (broker, new_database):
         topics = backlog(broker, count)
         peer, runs = [], {name: [] for name in new_database}

@@ -5,7 +5,8 @@ info:
   description: >-
     Meter readings and demand-response events go in; payouts, settlements and dead letters come out.
     FAIRSHED_TOPIC_PREFIX, if set, stands before every address. Read the outputs with
-    isolation.level=read_committed.
+    isolation.level=read_committed. With FAIRSHED_OUTPUT_FORMAT=avro, payouts and settlements follow
+    payouts.avsc and settlements.avsc instead, in the Confluent wire format.
   license:
     name: MIT
 defaultContentType: application/json

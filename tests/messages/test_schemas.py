@@ -1,14 +1,17 @@
 import json
 import re
+from datetime import UTC, datetime
+from decimal import Decimal
 from pathlib import Path
 
+import avro.schema
 import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
 from fairshed import limits
 from fairshed.messages import Reason, parse_event, parse_reading
-from fairshed.messages.schemas import schema_files
+from fairshed.messages.schemas import avro_files, schema_files
 from tests import talmud
 
 ROOT = Path(__file__).parents[2]
@@ -22,6 +25,12 @@ def validator(topic):
 def test_a_schema_file_is_what_the_models_generate(name, text):
     assert (ROOT / "schemas" / name).read_text() == text, "run `make schemas`"
     Draft202012Validator.check_schema(json.loads(text))
+
+
+@pytest.mark.parametrize(("name", "text"), avro_files().items(), ids=list(avro_files()))
+def test_an_avro_file_is_what_the_models_generate(name, text):
+    assert (ROOT / "schemas" / name).read_text() == text, "run `make schemas`"
+    assert avro.schema.parse(text).namespace == "fairshed"  # Apache's own library
 
 
 def test_the_asyncapi_document_gives_each_topic_its_schema():
@@ -45,7 +54,10 @@ def test_each_example_in_the_docs_is_a_valid_message():
     assert len(examples) >= 8
     for text in examples:
         fields = json.loads(text)
-        if "type" in fields:
+        if fields.keys() & {"specversion", "payload"}:
+            reading = parse_reading(text.encode())
+            assert (reading.kwh, reading.start) == ((Decimal("0.52"),), datetime(2026, 8, 4, 14, tzinfo=UTC))
+        elif "type" in fields:
             parse_event(text.encode())
         elif "meter_id" in fields:
             parse_reading(text.encode())

@@ -13,7 +13,7 @@ def test_intake_leaves_no_cycles_that_hold_arrays(tmp_path):
     gc.collect()
     gc.set_debug(gc.DEBUG_SAVEALL)
     try:
-        books.meter(*talmud.readings())
+        books.meter(*talmud.readings(), talmud.reading("m", "much"))
         gc.collect()
         held = [one for one in gc.get_referents(*gc.garbage) if isinstance(one, np.ndarray)]
     finally:

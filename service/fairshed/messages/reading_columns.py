@@ -75,7 +75,7 @@ def parse_readings(
         try:
             others.append(_row_of(place, reading_from(fields_of(records[place]))))
         except Refusal as refusal:
-            refusals[place] = refusal.with_traceback(None)
+            refusals[place] = refusal.detached()
     parts = [usual, _columns_of(others)] if others else [usual]
     return [part for part in parts if part.meter_ids], refusals
 

@@ -10,6 +10,9 @@ class Reason(StrEnum):
 
     TOO_LARGE = "too_large"
     INVALID_JSON = "invalid_json"
+    UNKNOWN_SCHEMA = "unknown_schema"
+    UNSUPPORTED_SCHEMA = "unsupported_schema"
+    SCHEMA_MISMATCH = "schema_mismatch"
     INVALID_READING = "invalid_reading"
     INVALID_EVENT = "invalid_event"
     CONFLICTING_OPEN = "conflicting_open"
@@ -38,6 +41,10 @@ class Refusal(ValueError):
         self.reason = reason
         self.detail = shown[: limits.MAX_DETAIL_CHARACTERS]
         super().__init__(reason, self.detail)
+
+    def detached(self) -> "Refusal":
+        """A copy to keep. One that was raised holds its frames, and with them a whole batch."""
+        return Refusal(self.reason, self.detail)
 
     def __str__(self) -> str:
         return self.detail

@@ -1,10 +1,11 @@
-"""Generates the JSON Schemas: `python -m fairshed.messages.schemas FOLDER`."""
+"""Generates the JSON Schemas and the Avro schemas: `python -m fairshed.messages.schemas FOLDER`."""
 
 import json
 import sys
 from pathlib import Path
 from typing import Any
 
+from fairshed.messages.avro_schemas import avro_schema
 from fairshed.messages.outputs import DeadLetter, Payout, Settlement
 from fairshed.messages.parsing import EVENT, READING
 
@@ -30,6 +31,11 @@ def schema_files() -> dict[str, str]:
     }
 
 
+def avro_files() -> dict[str, str]:
+    schemas = {"payouts": avro_schema(Payout), "settlements": avro_schema(Settlement)}
+    return {f"{topic}.avsc": json.dumps(schema, indent=2) + "\n" for topic, schema in schemas.items()}
+
+
 def _with_nulls(schema: dict[str, Any]) -> dict[str, Any]:
     """Any optional field of an input may be null."""
     for model in (schema, *schema.get("$defs", {}).values()):
@@ -48,5 +54,5 @@ def _without(keyword: str, node: object) -> object:
 
 
 if __name__ == "__main__":
-    for name, text in schema_files().items():
+    for name, text in (schema_files() | avro_files()).items():
         Path(sys.argv[1], name).write_text(text, encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import heapq
 from collections import deque
+from collections.abc import Callable
 from itertools import groupby
 from operator import itemgetter
 
@@ -17,20 +18,24 @@ from fairshed.store.offsets import Record
 from fairshed.store.outbox import Refused
 from fairshed.store.tables import early_records
 
+Parse = Callable[[bytes | None], EventMessage]
+
 _RECORD_COLUMNS = [early_records.c[name] for name in Record._fields]
 
 
-def apply(connection: Connection, record: Record, now: float, wait_seconds: float) -> list[Refused]:
+def apply(
+    connection: Connection, record: Record, now: float, wait_seconds: float, parse: Parse = parse_event
+) -> list[Refused]:
     """Takes the record, parks it, or refuses it. Returns the dead letters, which are in the outbox."""
     refused = []
     try:
-        message = parse_event(record.value)
+        message = parse(record.value)
         events.lock_event(connection, message.event_id)
         if _take(connection, message, record, now) is Verdict.EARLY:
             parked = {"event_id": message.event_id, "expires_at": now + wait_seconds, **record._asdict()}
             connection.execute(insert(early_records).values(parked))
         elif isinstance(message, Open | Close):
-            refused = _wake(connection, message.event_id, now)
+            refused = _wake(connection, message.event_id, now, parse)
     except Refusal as refusal:
         refused = [Refused(record, refusal)]
     outbox.add_dead_letters(connection, refused, now)
@@ -60,7 +65,7 @@ def has_overdue(connection: Connection, now: float) -> bool:
     return bool(connection.scalar(select(exists().where(early_records.c.expires_at <= now))))
 
 
-def _wake(connection: Connection, event_id: str, now: float) -> list[Refused]:
+def _wake(connection: Connection, event_id: str, now: float, parse: Parse) -> list[Refused]:
     """Takes parked records as they would be taken had they come just now: each partition's in order."""
     columns = early_records.c.partition, early_records.c.timestamp, early_records.c.id
     rows = connection.execute(
@@ -74,7 +79,7 @@ def _wake(connection: Connection, event_id: str, now: float) -> list[Refused]:
         row = connection.execute(select(*_RECORD_COLUMNS).where(early_records.c.id == row_id)).one()
         record = Record(*row)
         try:
-            message = parse_event(record.value)
+            message = parse(record.value)
             if _take(connection, message, record, now) is Verdict.EARLY:
                 still_early.append(row_id)
                 continue

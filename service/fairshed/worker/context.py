@@ -16,6 +16,7 @@ from fairshed.store.database import Database, Superseded, is_outage
 from fairshed.store.outbox import Refused
 from fairshed.store.ownership import TopicsInUse
 from fairshed.worker.metrics import Metrics
+from fairshed.worker.schemas import Schemas
 from fairshed.worker.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class Context:
         self.topics = settings.topics
         self.database = database
         self.metrics = Metrics(database, self.topics)
+        self.schemas = Schemas(settings, self.metrics)
         self.settler_bell = Bell()
         self.publisher_bell = Bell()
         self.events_caught_up = asyncio.Event()

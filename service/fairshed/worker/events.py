@@ -9,6 +9,7 @@ two conflicting opens came first must not depend on the partitioner, or change w
 import logging
 import time
 from contextlib import aclosing
+from functools import partial
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord
 from aiokafka.errors import OffsetOutOfRangeError
@@ -96,7 +97,10 @@ class EventsIntake:
                 if record is not None:
                     if record.offset >= earlier_ends.get(partition, 0):
                         break
-                    context.note_refused(await context.write(self._apply, record, reached[partition]))
+                    step = partial(self._take, record, reached[partition])
+                    if (refused := await context.schemas.with_parser(step)) is None:
+                        break  # the next sweep tries again, and keeps the lag and /readyz true meanwhile
+                    context.note_refused(refused)
                     reached[partition] = record.offset + 1
                 elif reached[partition] < spans[partition][1]:
                     await context.write(self._advance, partition, reached[partition], spans[partition][1])
@@ -104,14 +108,19 @@ class EventsIntake:
         context.settler_bell.ring()
         self._bell.ring()
 
+    async def _take(self, record: ConsumerRecord, offset: int, parse: lifecycle.Parse) -> list[Refused]:
+        return await self._context.write(self._apply, record, offset, parse)
+
     def _advance(self, connection: Connection, partition: Partition, before: int, after: int) -> None:
         topic_ids.require(connection, partition[0], self._topic_ids)
         offsets.advance(connection, {partition: before}, {partition: after})
 
-    def _apply(self, connection: Connection, record: ConsumerRecord, offset: int) -> list[Refused]:
+    def _apply(
+        self, connection: Connection, record: ConsumerRecord, offset: int, parse: lifecycle.Parse
+    ) -> list[Refused]:
         partition = record.topic, record.partition
         self._advance(connection, partition, offset, record.offset + 1)
         stored = Record(*partition, record.offset, record.timestamp, record.key, record.value, record.headers)
         return lifecycle.apply(
-            connection, stored, time.time(), self._context.settings.early_message_wait_seconds
+            connection, stored, time.time(), self._context.settings.early_message_wait_seconds, parse
         )

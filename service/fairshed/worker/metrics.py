@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from fairshed.broker.survey import Doubt, NoFreshAnswer
 from fairshed.messages import Reason, Topics
+from fairshed.registry.errors import Trouble
 from fairshed.settlement import ADVICE
 from fairshed.store import status
 from fairshed.store.database import Database, is_outage
@@ -41,6 +42,12 @@ class Metrics(Collector):
         self._doubts = Counter(
             "fairshed_broker_doubts", "Waits for a fresh answer from Kafka", ["reason"], registry=registry
         )
+        self.registry_failures = Counter(
+            "fairshed_schema_registry_failures",
+            "Requests to the Schema Registry that must be made again",
+            ["reason"],
+            registry=registry,
+        )
         self._checks = Counter(
             "fairshed_checks_tripped", "Participants that a check doubted", ["check"], registry=registry
         )
@@ -64,6 +71,8 @@ class Metrics(Collector):
             self.retries.labels(part)
         for check in ADVICE:
             self._checks.labels(check)
+        for trouble in Trouble:
+            self.registry_failures.labels(trouble.value)
         for doubt in Doubt:
             self._doubts.labels(doubt.value)
         for topic in (topics.readings, topics.events):

@@ -15,6 +15,7 @@ from aiokafka.structs import OffsetAndMetadata
 from fairshed.broker import clients
 from fairshed.broker.cluster import Cluster, connect
 from fairshed.broker.sending import send, with_headers
+from fairshed.messages import Payout, Settlement
 from fairshed.store import outbox, outcomes, topic_ids
 from fairshed.store.database import Superseded
 from fairshed.store.offsets import Partition
@@ -22,6 +23,7 @@ from fairshed.store.outbox import Batch, QueuedOutcome
 from fairshed.worker.context import Context, describe
 from fairshed.worker.gaps import topic_ids_of
 from fairshed.worker.reconciler import last_markers, reconcile
+from fairshed.worker.schemas import Kind, in_output_format
 
 log = logging.getLogger(__name__)
 
@@ -100,9 +102,10 @@ class Publisher:
     async def _publish(self, producer: AIOKafkaProducer, batch: Batch, last_receipt: str | None) -> None:
         context = self._context
         reached: dict[Partition, int] = {}
+        schema_ids = await context.schemas.output_ids() if batch.outcomes else {}
         await producer.begin_transaction()
         for outcome in batch.outcomes:
-            reached |= await self._send_outcome(producer, outcome)
+            reached |= await self._send_outcome(producer, outcome, schema_ids)
         await send(producer, context.topics.dead_letters, batch.dead_letters)
         async with asyncio.timeout(_STEP_SECONDS):
             receipt = {self._receipt_partition: OffsetAndMetadata(0, batch.batch_id)}
@@ -113,14 +116,17 @@ class Publisher:
             if outcome.payout_count:
                 context.metrics.close_to_payout.observe(max(0, time.time() - outcome.requested_at))
 
-    async def _send_outcome(self, producer: AIOKafkaProducer, outcome: QueuedOutcome) -> dict[Partition, int]:
+    async def _send_outcome(
+        self, producer: AIOKafkaProducer, outcome: QueuedOutcome, schema_ids: dict[Kind, int]
+    ) -> dict[Partition, int]:
         context = self._context
         reached: dict[Partition, int] = {}
 
         async def read_after(participant_id: str) -> list[tuple[bytes, bytes]]:
-            return await context.read(
+            page = await context.read(
                 outcomes.message_page, outcome.outcome_id, participant_id, _PAYOUTS_PER_READ
             )
+            return await in_output_format(Payout, schema_ids, page)
 
         unsent = outcome.payout_count
         page = await read_after("") if unsent else []
@@ -132,8 +138,12 @@ class Publisher:
                 following = group.create_task(read_after(page[-1][0].decode())) if unsent > 0 else None
                 reached |= await send(producer, context.topics.payouts, with_headers(page, outcome.headers))
             page = following.result() if following else []
-        summary = outcome.event_id.encode(), outcome.message.encode(), outcome.headers
-        return reached | await send(producer, context.topics.settlements, [summary])
+        summary = await in_output_format(
+            Settlement, schema_ids, [(outcome.event_id.encode(), outcome.message.encode())]
+        )
+        return reached | await send(
+            producer, context.topics.settlements, with_headers(summary, outcome.headers)
+        )
 
     async def _lead(self) -> bool:
         return await self._context.write(

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from fairshed.broker import clients
 from fairshed.broker.cluster import connect
 from fairshed.broker.columns import RecordColumns, poll_columns
 from fairshed.messages.reading_columns import parse_readings
+from fairshed.registry.decoder import Decoder
 from fairshed.store import offsets, outbox, readings, topic_ids
 from fairshed.store.database import Superseded
 from fairshed.store.offsets import Positions, Record
@@ -38,10 +40,10 @@ class Batch(NamedTuple):
         return sum(block.reading_count for block in self.blocks)
 
 
-def validate(records: RecordColumns) -> Batch:
+def validate(records: RecordColumns, decoder: Decoder | None = None) -> Batch:
     if not records.values:
         return Batch([], [])
-    parts, refusals = parse_readings(records.values)
+    parts, refusals = (decoder.parse_readings if decoder else parse_readings)(records.values)
     origins = [np.array(one, np.int64) for one in (records.timestamps, records.partitions, records.offsets)]
     fields = (
         records.partitions,
@@ -124,8 +126,9 @@ class ReadingsIntake(ConsumerRebalanceListener):  # type: ignore[misc]
                     return
                 # The position, unlike the last record's offset, also passes transaction markers.
                 positions = {partition: await consumer.position(partition) for partition in cursor}
+                decoder = await self._context.schemas.decoder_for(polled.values, "readings")
                 # The database works on one batch while the next is fetched and validated.
-                batch = await self._merger.in_turn(validate, polled)
+                batch = await self._merger.in_turn(partial(validate, decoder=decoder), polled)
                 await storing
                 if time.monotonic() - checked_at > _CHECK_SECONDS:
                     await self._require_stored(cursor)

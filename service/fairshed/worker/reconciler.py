@@ -1,19 +1,20 @@
 """Reads back what was published since the store last knew, when Kafka's receipt is not one it recognises."""
 
+import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import aclosing
 from typing import NamedTuple, TypeVar
 
-from aiokafka import AIOKafkaConsumer
-from pydantic import ValidationError
+from aiokafka import AIOKafkaConsumer, ConsumerRecord
 from sqlalchemy import Connection
 
 from fairshed.broker import clients
 from fairshed.broker.cluster import Cluster
 from fairshed.broker.replay import replay
 from fairshed.messages import Payout, Settlement
+from fairshed.registry.decoder import Decoder
 from fairshed.store import losses, outbox, reconciliation, topic_ids
 from fairshed.store.losses import Loss
 from fairshed.store.offsets import Partition, Positions
@@ -21,6 +22,7 @@ from fairshed.store.outbox import Progress
 from fairshed.store.topic_ids import TopicIds
 from fairshed.worker.context import Context
 from fairshed.worker.gaps import announce
+from fairshed.worker.schemas import Kind, from_output_format
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +57,7 @@ async def reconcile(
         log.warning("Kafka may hold payouts that the database lacks. Nothing is paid until the two agree.")
         await step(reconciliation.begin)
         async with clients.consumer(context.settings) as consumer:
-            read = _Reader(consumer, starts, ends, gaps)
+            read = _Reader(context, consumer, starts, ends, gaps)
             found = [one async for some in read(topics.settlements, Settlement) for one in some]
             for one in in_published_order(found):
                 await step(reconciliation.adopt_settlement, one.message, time.time())
@@ -105,26 +107,33 @@ class _Steps:
 class _Reader:
     """Yields a topic's unknown messages. One that cannot be read joins the gaps: it may stand for money."""
 
-    def __init__(self, consumer: AIOKafkaConsumer, starts: Positions, ends: Positions, gaps: Gaps) -> None:
+    def __init__(
+        self, context: Context, consumer: AIOKafkaConsumer, starts: Positions, ends: Positions, gaps: Gaps
+    ) -> None:
+        self._schemas = context.schemas
         self._consumer = consumer
         self._starts, self._ends, self._gaps = starts, ends, gaps
 
-    async def __call__(self, topic: str, kind: type[Settlement | Payout]) -> AsyncIterator[list[Published]]:
+    async def __call__(self, topic: str, kind: Kind) -> AsyncIterator[list[Published]]:
         for partition in [partition for partition in self._starts if partition[0] == topic]:
             span = self._starts[partition], self._ends[partition]
             async with aclosing(replay(self._consumer, partition, *span)) as polls:
                 async for records, _ in polls:
-                    some = []
-                    for record in records:
-                        try:
-                            one = kind.model_validate_json(record.value or b"")
-                        except ValidationError:
-                            log.error("%s[%d] at %d is no message of Fairshed", *partition, record.offset)
-                            self._gaps.setdefault(partition, (record.offset, record.offset + 1))
-                            continue
-                        message = record.value.decode()
-                        some.append(Published(record.timestamp, one.event_id, one.revision, message))
-                    yield some
+                    decoder = await self._schemas.decoder_for([one.value for one in records], "publisher")
+                    yield await asyncio.to_thread(self._published, partition, records, kind, decoder)
+
+    def _published(
+        self, partition: Partition, records: list[ConsumerRecord], kind: Kind, decoder: Decoder | None
+    ) -> list[Published]:
+        some = []
+        for record in records:
+            if found := from_output_format(kind, record.value, decoder):
+                one, message = found
+                some.append(Published(record.timestamp, one.event_id, one.revision, message))
+            else:
+                log.error("%s[%d] at %d is no message of Fairshed", *partition, record.offset)
+                self._gaps.setdefault(partition, (record.offset, record.offset + 1))
+        return some
 
 
 def _unknown_ranges(markers: Positions, beginnings: Positions, ends: Positions) -> tuple[Positions, Gaps]:

@@ -3,14 +3,15 @@
 import ipaddress
 import os
 import re
+from base64 import b64encode
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from urllib.parse import unquote
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from fairshed import limits
-from fairshed.broker.settings import BrokerSettings, SettingsError, Upper, variable
+from fairshed.broker.settings import BrokerSettings, SettingsError, Upper, _is_web_address, variable
 
 _URL_PASSWORDS = re.compile(r"://[^:/]*:(.+)@|password=([^&]+)")
 
@@ -38,11 +39,25 @@ class Settings(BrokerSettings):
     early_message_wait_seconds: float = Field(86_400, ge=0, le=365 * 86_400)
     readings_retention_days: int | None = Field(None, gt=limits.BASELINE_LOOKBACK_DAYS, le=36_500)
 
+    schema_registry_url: str | None = None
+    schema_registry_username: str | None = None
+    schema_registry_password: SecretStr | None = None
+    schema_registry_password_file: Path | None = None
+    schema_registry_ca_file: Path | None = None
+    output_format: Literal["json", "avro"] = "json"
+
+    @property
+    def schema_registry_login(self) -> str | None:
+        password = self.schema_registry_password
+        return f"{self.schema_registry_username}:{password.get_secret_value()}" if password else None
+
     @property
     def secrets(self) -> list[str]:
         matches = _URL_PASSWORDS.findall(self.database_url.get_secret_value())
         passwords = [password for groups in matches for password in groups if password]
         others = [secret for secret in super().secrets if secret != self.database_url.get_secret_value()]
+        if login := self.schema_registry_login:
+            others.append(b64encode(login.encode()).decode())  # as a proxy's error page may quote it
         return [*others, *passwords, *map(unquote, passwords)]
 
     def name_of(self, role: str) -> str:
@@ -55,6 +70,28 @@ class Settings(BrokerSettings):
                 f"FAIRSHED_HTTP_HOST={self.http_host} would show payouts to the network: "
                 "set FAIRSHED_HTTP_TOKEN, or FAIRSHED_HTTP_ALLOW_ANONYMOUS=true behind another guard"
             )
+
+    @field_validator("schema_registry_url")
+    @classmethod
+    def _is_a_list_of_urls(cls, value: str | None) -> str | None:
+        if value is not None and not all(_is_web_address(url.strip()) for url in value.split(",")):
+            raise ValueError(
+                "must be an https:// or http:// URL with no login in it, or several with commas between them"
+            )
+        return value
+
+    @model_validator(mode="after")
+    def _registry_settings_agree(self) -> Self:
+        url, user = variable("schema_registry_url"), variable("schema_registry_username")
+        if bool(self.schema_registry_username) != bool(self.schema_registry_password):
+            raise ValueError(f"{user} and FAIRSHED_SCHEMA_REGISTRY_PASSWORD go together")
+        if self.schema_registry_url is None and self.schema_registry_username:
+            raise ValueError(f"{user} needs {url}")
+        if self.schema_registry_url is None and self.output_format == "avro":
+            raise ValueError(f"FAIRSHED_OUTPUT_FORMAT=avro needs {url}")
+        if self.schema_registry_ca_file and "https://" not in (self.schema_registry_url or ""):
+            raise ValueError(f"FAIRSHED_SCHEMA_REGISTRY_CA_FILE needs an https:// {url}")
+        return self
 
 
 def unknown_variables() -> list[str]:

@@ -1,0 +1,1 @@
+"""Records in the Confluent wire format. All but `decoder` and `errors` need the `registry` extra."""
