@@ -138,6 +138,15 @@ def test_what_hides_its_size_is_stopped_at_the_limit(files, monkeypatch, name):
         tracemalloc.stop()
 
 
+def test_a_list_of_very_many_members_is_refused_before_it_is_built(files):
+    one = zipped({"a": ""})
+    first, stop = one.index(b"PK\x01\x02"), one.index(b"PK\x05\x06")
+    entries = one[first:stop] * 100_000
+    end = one[stop : stop + 12] + struct.pack("<I", len(entries)) + one[stop + 16 :]
+    bomb = zipped({"inner.zip": one[:first] + entries + end})
+    assert "lists its files in more than 4,000,000 bytes" in files.refusal(bomb)
+
+
 def test_a_member_that_understates_its_size_is_refused(files):
     assert "damaged" in files.refusal(claiming(zipped({"a.csv": CSV * 1_000}), len(CSV)))
 

@@ -25,6 +25,7 @@ def read(files, header, first, second, **options):
         ("peak kWh,night kWh", "2,", ",1.5"),
         ("Import T1,Import T2,Export T1,Export T2", "3,0,1,0", "0,2,,0.5"),
         ("Verbruik dag,Verbruik nacht", "1.5,0.5", "0,1.5"),
+        ("Usage day,Usage night", "2,0", "0,1.5"),
         ("Bezug HT,Bezug NT,Einspeisung", "2,1,1", "0,1.5,0"),
         ("Consommation HP (Wh),Consommation HC (Wh),Injection (Wh)", "2000,0,0", "0,2000,500"),
         ("Consumo punta,Consumo valle,Excedentes", "2,0,0", "0,2,0.5"),
@@ -51,7 +52,7 @@ def test_a_part_is_never_left_out_for_what_its_first_cells_hold(files):
     text = table("start,Usage peak,Usage night", *(f"{at},,1" for at in times[:-1]), f"{times[-1]},5,")
     flags = {"timezone": UTC, "meter_id": "m", "unit": "kwh"}
     assert files.read(text, **flags).kwh == [1] * 59 + [5]
-    assert '"2 kWh" is not a number' in files.refusal(text.replace(",,", ",2 kWh,"), **flags)
+    assert '"2 kVA" is not a number' in files.refusal(text.replace(",,", ",2 kVA,"), **flags)
     assert read(files, "Energy L1,Energy L2,Energy L3", "2,,", "1,,").kwh == [2, 1]
 
 
@@ -97,7 +98,6 @@ def test_a_column_that_may_be_energy_is_told(files, name):
         ("E1,B1", {}, "may be of one meter"),
         ("Usage,Usage", {}, '"Usage" (#2) and "Usage" (#3)'),
         ("Import,Export channel 2", {}, '"Export channel 2" may be an export: pass it as --export-column'),
-        ("Shop usage,Barn usage", {}, "may be of one meter, or each a meter of its own"),
         ("a1,a2", {"columns": ("a1", "a3")}, '--column names "a3", which is not among'),
     ],
 )

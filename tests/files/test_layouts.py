@@ -60,6 +60,25 @@ ONE_METER = {
     ),
     "words run together": ("INTERVALEND,USAGEKWH", f"{B},2", f"{C},1.5"),
     "hour and minute": ("date,hour,minutes,kWh", "2026-01-13,8,0,2", "2026-01-13,8,30,1.5"),
+    "year, month and day": ("Year,Month,Day,Hour,Minute,kWh", "2026,1,13,8,0,2", "2026,1,13,8,30,1.5"),
+    "day, month and year": (
+        "Tag;Monat;Jahr;Von;Bis;kWh",
+        "13;Jan;2026;8:00;8:30;2",
+        "13;01;2026;8:30;9:00;1,5",
+    ),
+    "a date in three beside times of day": ("Year,Month,Day,08:00 kWh,08:30 kWh", "2026,1,13,2,1.5"),
+    "a date in three beside a whole time": (
+        "Year,Month,Day,start,kWh",
+        f"2026,1,13,{A},2",
+        f"2026,1,13,{B},1.5",
+    ),
+    "units in the cells": ("start,Usage", f"{A},2 kWh", f"{B},1500Wh"),
+    "power in the cells": ("start;Zużycie", f"{A};4,0 kW", f"{B};3000 W"),
+    "hour and minute with points": (
+        "date,hour,minute,kWh",
+        "2026-01-13,8.0,0.0,2",
+        "2026-01-13,8.0,30.0,1.5",
+    ),
     "a time of record": ("date,time,created_at,kWh", f"2026-01-13,8:00,{C},2", f"2026-01-13,8:30,{C},1.5"),
     "kWh per hour": ("start,kWh/h", f"{A},4", f"{B},3"),
     "units above the names": (",Wh", "start,value", f"{A},2000", f"{B},1500"),
@@ -102,6 +121,7 @@ SEVERAL = {
     "wide from pandas": (",01,02", f"{A},2,0", f"{B},1.5,"),
     "wide with units": ("time,01 (Wh),02_kw", f"{A},2000,0", f"{B},1500,"),
     "wide with a total and a remark": ("time,01,02,Total,Remark", f"{A},2,0,2,ok", f"{B},1.5,,1.5,ok"),
+    "wide with units in the cells": ("time,01,02,Size", f"{A},2000 Wh,0 Wh,5 kW", f"{B},1500 Wh,,5 kW"),
     "a day per row": ("meter,date,08:00,08:30,Total", "01,2026-01-13,2,1.5,3.5", "02,2026-01-13,0,,0"),
     "a meter per row": (f"meter,{A},{B}", "01,2,1.5", "02,0,"),
     "joined exports": (
@@ -121,6 +141,18 @@ def test_a_day_per_row_that_ends_at_midnight_marks_ends(files):
     text = table(f"meter,date,{hours}", "m,2026-01-13," + ",".join(map(str, uneven(24))))
     result = files.read(text, timezone=UTC, unit="kwh")
     assert result.starts == [f"2026-01-13 {hour:02}:00" for hour in range(24)]
+
+
+def test_flags_name_a_date_in_three_columns(files):
+    text = table("Päivä,Kuukausi,Vuosi,Tunti,Minuutti,kWh", "13,1,2026,8,0,2", "13,1,2026,8,30,1.5")
+    date, clock, flags = (
+        ("Vuosi", "Kuukausi", "Päivä"),
+        ("Tunti", "Minuutti"),
+        {"timezone": UTC, "meter_id": "m"},
+    )
+    assert "a year, a month and a day" in files.refusal(text, **flags, time_columns=date[::-1] + clock)
+    assert files.read(text, **flags, time_columns=date + clock).intervals == ONE
+    assert files.read(text, **flags, time_columns=("#3", "#2", "#1", "#4", "#5")).intervals == ONE
 
 
 def test_numbered_hours(files):
@@ -164,8 +196,8 @@ def test_a_column_with_two_different_units_is_refused(files):
 
 
 def test_text_under_a_unit_is_refused_and_drops_no_meter(files):
-    text = table("start,m1 (kWh),m2 (kWh),m3 (kWh)", f"{A}Z,2 kWh,2,2", f"{B}Z,1 kWh,1,1")
-    assert 'line 2: meter "m1": "2 kWh" is not a number' in files.refusal(text)
+    text = table("start,m1 (kWh),m2 (kWh),m3 (kWh)", f"{A}Z,2 kVA,2,2", f"{B}Z,1 kVA,1,1")
+    assert 'line 2: meter "m1": "2 kVA" is not a number' in files.refusal(text)
 
 
 def test_midnight_may_be_written_as_a_bare_date(files):
@@ -194,6 +226,12 @@ def test_a_twelfth_of_an_hour_of_power_fits_a_message(files):
         (("start,usage (MJ)", f"{A},1"), "none of the columns"),
         (("start,kwh", f"{A},1", f"{B},-9999.0"), "a usual filler for a missing value"),
         (("date,time,read time,kwh", f"2026-01-13,8:00,{B},1"), "could be the interval's time"),
+        (("start,kwh", f"{A},1 kWh", f"{B},2 kW"), 'line 3: meter "m": "2 kW" is in a column of kwh'),
+        (("start,kwh", f"{A},1 mWh"), '"1 mWh" is not a number'),
+        (
+            ("year,month,day,hour,kwh", "2026,1,13,8,1", "2026,1,131,9,2"),
+            'line 3: "year 2026, month 1, day 131"',
+        ),
         (("start,a1,a1", f"{A},1,2"), 'two columns are of the meter "a1"'),
         (("time,read time,kwh", f"{A},{B},1"), "could be the interval's time"),
         (("start,duration,kwh", f"{A},1,1"), 'the length "1" has no unit'),

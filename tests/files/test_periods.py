@@ -76,3 +76,75 @@ def test_a_row_of_totals_does_not_change_what_the_numbers_mean(files, spelling):
 def test_a_wide_file_of_days_has_meters_and_no_periods(files):
     text = in_columns("2026-01-13", 24, "{}", width=24)
     assert files.read(text, timezone=UTC, unit="kwh", interval_minutes=1440).minutes == [1440] * 24
+
+
+def in_hours(day, hours, header="Date,Hour,Interval", periods=(1, 2, 3, 4)):
+    rows = (f"{day},{hour},{period}" for hour in hours for period in periods)
+    return table(f"{header},kWh", *(f"{row},{kwh}" for row, kwh in zip(rows, uneven(), strict=False)))
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "first"),
+    [
+        ("2026-01-13", range(1, 25), "05:00"),
+        ("2026-01-13", range(24), "05:00"),
+        ("2026-03-08", range(1, 24), "05:00"),
+        ("2026-03-08", [1, 2, *range(4, 25)], "05:00"),
+        ("2026-03-08", [0, 1, *range(3, 24)], "05:00"),
+        ("2026-11-01", range(1, 26), "04:00"),
+        ("2026-11-01", [1, 2, *range(2, 25)], "04:00"),
+        ("2026-11-01", [0, 1, *range(1, 24)], "04:00"),
+    ],
+)
+def test_periods_may_count_within_each_hour(files, day, hours, first):
+    text = in_hours(day, hours, "Delivery Date,Delivery Hour,Delivery Interval")
+    result = files.read(text, timezone=NEW_YORK, meter_id="m", stamp="end" if max(hours) == 23 else None)
+    assert result.starts == [f"{at:%F %R}" for at in instants(f"{day} {first}", 15, len(hours) * 4)]
+    assert (result.kwh, set(result.minutes)) == (uneven(len(hours) * 4), {15})
+
+
+def test_flags_settle_what_a_few_hours_of_periods_leave_open(files):
+    text = in_hours("2026-01-13", [8], "Doba,Godzina,Kwadrans")
+    flags = LONDON | {"time_columns": ("Doba", "Godzina", "Kwadrans")}
+    assert "--interval-minutes" in files.refusal(text, **flags)
+    flags["interval_minutes"] = 15
+    assert "--stamp start for 0 to 23" in files.refusal(text, **flags)
+    assert files.read(text, **flags, stamp="end").clocks == ["07:00", "07:15", "07:30", "07:45"]
+    assert files.read(text, **flags, stamp="start").clocks == ["08:00", "08:15", "08:30", "08:45"]
+
+
+def test_an_interval_beside_an_hour_may_be_its_minute_or_count_through_the_day(files):
+    minutes = in_hours("2026-01-13", [8, 9], periods=(0, 30))
+    assert files.read(minutes, **LONDON).clocks == ["08:00", "08:30", "09:00", "09:30"]
+    rows = (f"2026-01-13,{at // 2 + 1},{at + 1},{kwh}" for at, kwh in enumerate(uneven(48)))
+    result = files.read(table("Date,Hour,Period,kWh", *rows), **LONDON)
+    assert result.starts == [f"{at:%F %R}" for at in instants("2026-01-13", 30, 48)]
+
+
+@pytest.mark.parametrize("header", ["Date,Hour Ending,Interval", "Date,Hour,Minute"])
+@pytest.mark.parametrize("periods", [(0, 30), (30, 60)])
+def test_the_periods_of_hours_from_1_to_24_may_go_by_their_minutes(files, header, periods):
+    text, stamp = in_hours("2026-01-13", range(1, 25), header, periods), None
+    if "Minute" in header and 0 in periods:
+        assert "--stamp end for 1 to 24" in files.refusal(text, **LONDON)
+        stamp = "end"
+    result = files.read(text, **LONDON, stamp=stamp)
+    assert result.starts == [f"{at:%F %R}" for at in instants("2026-01-13", 30, 48)]
+
+
+def test_an_interval_that_differs_only_between_meters_numbers_no_periods(files):
+    rows = (
+        f"{meter},2026-01-13,{hour},{hours * 60},1"
+        for meter, hours in zip("ab", (1, 2), strict=True)
+        for hour in range(0, 6, hours)
+    )
+    assert (
+        files.read(table("meter,Date,Hour,Interval,kWh", *rows), timezone=UTC).minutes == [60] * 6 + [120] * 3
+    )
+
+
+def test_a_period_past_its_hour_is_refused(files):
+    text = in_hours("2026-01-13", range(1, 25))
+    late = "".join(in_hours(f"2026-01-{day}", range(1, 25)).partition("\n")[2] for day in range(14, 25))
+    refusal = files.refusal(f"{text}{late}2026-01-25,1,5,1\n", **LONDON)
+    assert 'line 1154: a day has no period "5" of 15 minutes in an hour "1"' in refusal

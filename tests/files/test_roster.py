@@ -32,6 +32,9 @@ SAVED = {
         "x;Café 7;007|008;1,5;250",
         "y;Total;m9;1.200,0;",
     ),
+    "units in the cells": table(
+        "Customer,Meter,Pledge,Max", "Café 7,007;008,1500 Wh,250 kW", "Total,m9,1.2 MWh,"
+    ),
     "joined files": CLEAN.replace("Total", f"{HEADER}\nTotal"),
     "workbook": xlsx(
         {

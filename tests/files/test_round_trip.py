@@ -87,6 +87,7 @@ class Sample:
                     lambda at: [local(at, "DATE %H:%M"), local(at + step, "DATE %H:%M")],
                 ),
                 ([self.date, self.time], lambda at: [local(at, "DATE"), local(at, "%I:%M %p")]),
+                (["Year", "Month", "Day", self.time], lambda at: local(at, "%Y %m %d %H:%M").split()),
                 ([self.date, self.period], lambda at: [local(at, "DATE"), str(self.period_of(at))]),
             ]
         )

@@ -107,7 +107,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "columns": ("--column", _names("The column of energy. Several add up.")),
     "export_columns": ("--export-column", _names("A column to subtract, or none.")),
-    "time_columns": ("--time-column", _names("The column of times, or twice: date, then time or period.")),
+    "time_columns": (
+        "--time-column",
+        _names("The column of times. Repeat it for the parts of a time, largest first."),
+    ),
     "end_columns": ("--end-column", _names("The same for the intervals' ends.")),
     "meter_column": ("--meter-column", {"metavar": "NAME", "help": "The column of meter ids."}),
     "direction_column": (

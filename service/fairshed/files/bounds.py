@@ -9,4 +9,5 @@ MAX_XML_DEPTH = 100
 MAX_UNPACKED_BYTES = 1_000_000_000  # all that one archive, workbook or Parquet file unpacks to
 MAX_UNPACKING_MEMORY_BYTES = 1_000_000_000  # of the process that opens a workbook or a Parquet file
 MAX_SHEETS = 10_000  # or files in an archive
+MAX_DIRECTORY_BYTES = 4_000_000  # a zip archive's list of its files, which takes ten times that in memory
 MAX_LAYOUT_BYTES = 100_000_000

@@ -15,7 +15,12 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal
 
-from fairshed.files.bounds import MAX_SHEETS, MAX_UNPACKED_BYTES, MAX_UNPACKING_MEMORY_BYTES
+from fairshed.files.bounds import (
+    MAX_DIRECTORY_BYTES,
+    MAX_SHEETS,
+    MAX_UNPACKED_BYTES,
+    MAX_UNPACKING_MEMORY_BYTES,
+)
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.options import FileOptions
 from fairshed.files.report import Report
@@ -75,6 +80,19 @@ def _is_container(file: IO[bytes]) -> bool:
     return _mark(file) in (*_ZIP_MARKS, _OLD_EXCEL_MARK, _PARQUET_MARK)
 
 
+class _Archive:
+    """zipfile takes the list of members in one read, and builds all of it before any can be counted."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.seek, self.tell, self.seekable = file.seek, file.tell, file.seekable
+
+    def read(self, size: int = -1) -> bytes:
+        if size > MAX_DIRECTORY_BYTES:
+            raise Fault(None, f"lists its files in more than {MAX_DIRECTORY_BYTES:,} bytes: split it")
+        return self._file.read(size)
+
+
 class _Unpacking:
     """Appends each text to one file. Whatever is unpacked, at any depth, counts against one limit."""
 
@@ -90,7 +108,7 @@ class _Unpacking:
             yield from self._sheets(file, name, "parquet" if mark == _PARQUET_MARK else "workbook")
             return
         try:
-            with zipfile.ZipFile(file) as archive:
+            with zipfile.ZipFile(_Archive(file)) as archive:
                 members = [member for member in archive.infolist() if not member.is_dir()]
                 self._spend(sum(member.file_size for member in members), len(members))
                 if _WORKBOOK_MEMBERS & set(archive.namelist()):

@@ -20,7 +20,7 @@ from fairshed.files.table import words as known
 from fairshed.files.table.dates import tidy
 from fairshed.files.table.detection.header import read_header
 from fairshed.files.table.labels import UNIT, id_of, is_other_unit, unit_in
-from fairshed.files.table.numbers import DecimalMark, Values, is_blank, is_number
+from fairshed.files.table.numbers import DecimalMark, Values, is_blank, is_number, own_unit
 from fairshed.files.table.rows import BROKEN, DELIMITERS, Row, Rows
 from fairshed.files.table.words import folded, words_of
 from fairshed.files.units import ENERGY_UNITS, POWER_UNITS
@@ -139,10 +139,10 @@ def _figures(sheet: _Sheet, field: str, at: int, rows: list[Row], mark: DecimalM
     if unit and unit not in units:
         need = "energy over the whole event, in kWh" if field == "pledged_kwh" else "power, in kW"
         raise Fault(sheet.line, f"the column {quoted(name)} must give {need}")
-    if not unit:
+    if not (unit or all(own_unit(cells[at]) or is_blank(cells[at]) for _, cells in rows)):
         words = f"the column {quoted(name)} names no unit, and was read as {field}"
         sheet.source.report.notice(field, sheet.line, words)
-    values, figures = Values(units[unit] if unit else 0, mark), []
+    values, figures = Values(unit or field.rpartition("_")[2], mark), []
     for line, cells in rows:
         try:
             figures.append(values[cells[at]])

@@ -14,9 +14,9 @@ from fairshed.files.table.labels import given_zone
 from fairshed.files.table.layout import EnergyColumn, Layout
 from fairshed.files.table.numbers import DecimalMark, Values
 from fairshed.files.table.sections import Table, data_batches
-from fairshed.files.table.sorting import FULLEST, LINES, Block, label_columns
+from fairshed.files.table.sorting import FULLEST, LINES, Block
 from fairshed.files.table.stamps import Key, Stamped, Stamps
-from fairshed.files.units import POWER_UNITS, UNITS
+from fairshed.files.units import POWER_UNITS
 
 Item = TypeVar("Item")
 
@@ -89,7 +89,7 @@ class Cells:
         table, _, cells = block
         if self._shared and self._shared[0] is cells[LINES] and not family[0].time:
             return self._shared[1]
-        labels = [cells[column] for column in label_columns(table.layout)]
+        labels = [cells[column] for column in table.layout.label_columns()]
         keys: list[list[Key]] = []
         for column in family:
             slot = column.period if column.time is None else column.time
@@ -109,12 +109,12 @@ class Cells:
         for source, layout, stamps in self._stamps:
             if source is table.source and (layout is table.layout or layout == table.layout):
                 return stamps
-        stamps = Stamps(table.layout, label_columns(table.layout), self._sheets[table.source].dates)
+        stamps = Stamps(table.layout, self._sheets[table.source].dates)
         self._stamps = [*self._stamps[-1:], (table.source, table.layout, stamps)]
         return stamps
 
     def _new_values(self, source: Source, unit: str) -> Values:
-        return Values(UNITS[unit], self._sheets[source].mark)
+        return Values(unit, self._sheets[source].mark)
 
     def _numbers(
         self, source: Source, cells: list[str], units: list[str | None], lines: list[int], meter_id: str

@@ -10,6 +10,7 @@ from fairshed import limits
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.report import Report
 from fairshed.files.series import DAY_SECONDS, EPOCH
+from fairshed.files.table.numbers import whole_of
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _SPREADSHEET_DAYS_TO_EPOCH = 25_569
@@ -54,6 +55,13 @@ class Moment(NamedTuple):
 
 def tidy(cell: str) -> str:
     return " ".join((cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).lower().split())
+
+
+def joined_date(year: str, month: str, day: str) -> str:
+    """One cell for three. What is no date gives a text that is none."""
+    numbers = (whole_of(year, 9999), whole_of(month, 12) or _month(f"{tidy(month):3.3}"), whole_of(day, 31))
+    is_date = all(numbers) and (numbers[0] or 0) > 999
+    return "-".join(map(str, numbers)) if is_date else f"year {year}, month {month}, day {day}"
 
 
 def split_range(cell: str) -> list[str]:

@@ -128,6 +128,13 @@ def named_length_seconds(text: str) -> int | None:
     return next((seconds for words, seconds in _NAMED_LENGTHS if words & words_of(text)), None)
 
 
+def is_length(cell: str, column: str) -> bool:
+    try:
+        return length_seconds(cell, column) in range(60, 86_401, 60)
+    except Fault:
+        return False
+
+
 def length_seconds(cell: str, column: str) -> int:
     match = _LENGTH.fullmatch(cell.strip().lower())
     if match is None:

@@ -43,9 +43,14 @@ class Layout(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True
     rename_single_meter: bool = False
     time: Annotated[tuple[str, ...], Meta(max_length=3)] = ()  # the date, the time of day, the minute
     end: Annotated[tuple[str, ...], Meta(max_length=2)] = ()
+    month: str | None = None  # with `day`, where the date's column holds only the year
+    day: str | None = None
     hhmm: bool = False
+    hour: str | None = None  # where the periods count within each hour
+    first_hour: Literal[0, 1] = 1
     period: str | None = None
     first_period: Literal[0, 1] = 1
+    period_step: Annotated[int, Meta(ge=1, le=30)] = 1  # 15, where an hour's periods are 15, 30, 45 and 60
     period_minutes: Annotated[int, Meta(ge=1, le=720)] | None = None
     stamp: Literal["start", "end"] | None = None
     length: str | None = None
@@ -69,6 +74,10 @@ class Layout(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True
             raise ValueError(f"the timezone {quoted(self.timezone)} is neither an IANA zone nor an offset")
         if self.has_periods and not (self.period_minutes and len(self.time) == 1):
             raise ValueError("numbered periods need period_minutes, and one column of dates under time")
+        if (self.month or self.day) and not (self.time and self.month and self.day):
+            raise ValueError("a date in three columns needs month and day, and its year under time")
+        if self.hour and (not self.period or 60 % (self.period_minutes or 1)):
+            raise ValueError("hour needs a column of periods that divide an hour")
         for energy in self.energy:
             if energy.unit not in (*UNITS, None):
                 raise ValueError(f"the unit of {quoted(energy.column)} must be one of {', '.join(UNITS)}")
@@ -87,14 +96,16 @@ class Layout(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True
     def has_periods(self) -> bool:
         return self.period is not None or any(energy.period is not None for energy in self.energy)
 
-    def stamp_columns(self) -> list[str]:
-        """The columns that tell of a row's interval."""
-        columns = (*self.time, *self.end, self.period, self.length, self.zone, self.quality, self.version)
-        return [column for column in dict.fromkeys(columns) if column]
+    def time_columns(self) -> list[str]:
+        return list(filter(None, (*self.time, *self.end, self.month, self.day, self.hour, self.period)))
+
+    def label_columns(self) -> list[str]:
+        """The columns that tell of a row's interval, and of how its value counts."""
+        labels = (self.length, self.zone, self.quality, self.version, self.unit, self.kind, self.direction)
+        return list(dict.fromkeys([*self.time_columns(), *filter(None, labels)]))
 
     def columns(self) -> Iterator[str]:
-        yield from self.stamp_columns()
-        yield from filter(None, (self.meter, self.direction, self.kind, self.unit))
+        yield from filter(None, (*self.label_columns(), self.meter))
         for energy in self.energy:
             yield from filter(None, (energy.column, energy.quality))
 

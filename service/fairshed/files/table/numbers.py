@@ -7,13 +7,14 @@ from decimal import Decimal
 
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.series import Kwh, checked_kwh
-from fairshed.files.units import scaled
+from fairshed.files.units import POWER_UNITS, UNITS, scaled
 
 _BLANKS = frozenset({"", "null", "na", "n/a", "#n/a", "nan", "none", "nil", "missing", "-", "--", "–", "—"})
 _BLANKS |= {"?", "\\n", "<na>", "unavailable", "unknown"}
 _FILLERS = (-9_999, -99_999, -999_999)
 _CACHED_CELLS = 20_000
 _PLAIN = re.compile(r"[0-9]+|0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # which has only one meaning
+_UNIT_AFTER = re.compile(r"(?<=[\d)])\s?(?!mW)((?i:[km]?wh?))$")  # and not milliwatts
 
 
 def _spelling(point: str, groups: str) -> re.Pattern[str]:
@@ -35,9 +36,15 @@ def is_number(cell: str) -> bool:
     return bool(meanings(cell))
 
 
+def own_unit(cell: str) -> str | None:
+    """As in "0.25 kWh"."""
+    match = _UNIT_AFTER.search(cell.strip())
+    return match[1].lower() if match else None
+
+
 def meanings(cell: str) -> dict[str, Decimal]:
-    """The cell's value under each decimal mark that it allows."""
-    text = cell.strip().lower()
+    """The cell's number under each decimal mark that it allows."""
+    text = _UNIT_AFTER.sub("", cell.strip()).lower()
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     if text.startswith("(") and text.endswith(")"):
@@ -51,10 +58,10 @@ def meanings(cell: str) -> dict[str, Decimal]:
     }
 
 
-def period_of(cell: str) -> int | None:
+def whole_of(cell: str, most: int = 1500) -> int | None:
     """A small whole number, however a spreadsheet has spelt it."""
-    number = min(meanings(cell).values(), default=None)
-    return int(number) if number is not None and 0 <= number <= 1500 and number == int(number) else None
+    numbers = meanings(cell).values()
+    return min((int(each) for each in numbers if 0 <= each <= most and each == int(each)), default=None)
 
 
 class DecimalMark:
@@ -94,9 +101,9 @@ class DecimalMark:
 class Values(dict[str, Kwh]):
     """From a cell to kWh or kW. Meters repeat few values, so each is worked out once."""
 
-    def __init__(self, power_of_ten: int, mark: DecimalMark) -> None:
+    def __init__(self, unit: str, mark: DecimalMark) -> None:
         super().__init__()
-        self._power_of_ten = power_of_ten
+        self._unit = unit
         self._mark = mark
 
     def __missing__(self, cell: str) -> Kwh:
@@ -107,12 +114,15 @@ class Values(dict[str, Kwh]):
 
     def _value(self, cell: str) -> Decimal:
         if _PLAIN.fullmatch(cell):
-            return checked_kwh(scaled(Decimal(cell), self._power_of_ten), None)
+            return checked_kwh(scaled(Decimal(cell), UNITS[self._unit]), None)
         found = meanings(cell)
         if not found:
             raise Fault(None, f"{quoted(cell)} is not a number")
         is_ambiguous = len(set(found.values())) > 1
         number = found[self._mark.choose(cell)] if is_ambiguous else next(iter(found.values()))
-        if number in _FILLERS and not self._power_of_ten:
+        unit = own_unit(cell) or self._unit
+        if (unit in POWER_UNITS) != (self._unit in POWER_UNITS):
+            raise Fault(None, f"{quoted(cell)} is in a column of {self._unit}: one is energy, and one power")
+        if number in _FILLERS and not UNITS[unit]:
             raise Fault(None, f"{quoted(cell)} is a usual filler for a missing value: leave the cell empty")
-        return checked_kwh(scaled(number, self._power_of_ten), None)
+        return checked_kwh(scaled(number, UNITS[unit]), None)

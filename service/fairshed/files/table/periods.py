@@ -26,14 +26,17 @@ def period_ends(rows: Stamped, layout: Layout, report: Report) -> list[Stamp | N
         first, last = (offsets_at(wall, zone)[0] for wall in (midnight, midnight + DAY_SECONDS))
         count = (DAY_SECONDS + first - last) // seconds
         numbers = [(rows.stamps[at].period or 0) + 1 - layout.first_period for at in indexes]
-        amounts = dict(zip(numbers, (rows.amounts[at] for at in indexes), strict=True))
-        is_by_the_clock = seconds == 3600 and first != last and _follows_the_clock(amounts, midnight, zone)
+        is_by_the_clock = False
+        if first != last and (seconds == 3600 or layout.hour):
+            hours = (-(-number * seconds // 3600) for number in numbers)
+            amounts = dict(zip(hours, (rows.amounts[at] for at in indexes), strict=True))
+            is_by_the_clock = _follows_the_clock(amounts, midnight, zone)
         if first > last and not is_by_the_clock and max(numbers) * seconds == DAY_SECONDS:
             words = f"{date} has {count} periods in {zone}, and the last of them are missing"
             report.notice("long day", first_line, f"{words}; {_FIXED_CLOCK}")
         for at, number in zip(indexes, numbers, strict=True):
             stamp, wall = rows.stamps[at], midnight + number * seconds
-            if is_by_the_clock and number <= 24:
+            if is_by_the_clock and number * seconds <= DAY_SECONDS:
                 offset = None
             elif number <= count and (number or length is None):
                 offset = first if first == last else _offset_at(wall - first - seconds, zone)

@@ -37,7 +37,7 @@ class Table:
         self._key = self.at[layout.time[0]] if layout.time else self.at.get(layout.meter or "", 0)
         # Some writers leave out empty cells at the end, as for the periods that only an autumn day has.
         usual = (each for each in layout.energy if (each.period or 0) * (layout.period_minutes or 0) <= 1380)
-        needed = (*layout.time, *layout.end, layout.period, layout.meter, *(each.column for each in usual))
+        needed = (*layout.time_columns(), layout.meter, *(each.column for each in usual))
         self._needed_cells = 1 + max((self.at[column] for column in needed if column), default=0)
 
     def is_all_data(self, rows: list[list[str]]) -> bool:

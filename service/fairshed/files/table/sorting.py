@@ -19,7 +19,7 @@ from fairshed.files.table.sections import Table
 
 _HELD_BYTES = 2_000_000
 _HELD_WIDE_CELLS = 80_000
-_ZERO_CHARACTERS = "0., "
+_ZERO_CHARACTERS = "0., kKMwWhH"
 # Among a block's columns. No layout can name these.
 LINES, FULLEST = "", " "
 
@@ -164,15 +164,9 @@ class Sorter:
             )
 
 
-def label_columns(layout: Layout) -> list[str]:
-    """The columns that tell of a row's interval, and of how its value counts."""
-    columns = (*layout.stamp_columns(), layout.unit, layout.kind, layout.direction)
-    return [column for column in dict.fromkeys(columns) if column]
-
-
 def _filed_columns(layout: Layout, energy: Sequence[EnergyColumn]) -> list[str]:
     own = (column for each in energy for column in (each.column, each.quality) if column)
-    return [LINES, *label_columns(layout), *own]
+    return [LINES, *layout.label_columns(), *own]
 
 
 def _cells(table: Table, column: str, rows: list[list[str]]) -> list[str]:

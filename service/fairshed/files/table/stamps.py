@@ -7,9 +7,9 @@ from fairshed import limits
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.series import Kwh
 from fairshed.files.table import labels
-from fairshed.files.table.dates import Dates, Moment, next_after
+from fairshed.files.table.dates import Dates, Moment, joined_date, next_after
 from fairshed.files.table.layout import Layout
-from fairshed.files.table.numbers import is_blank, period_of
+from fairshed.files.table.numbers import is_blank, whole_of
 
 _CACHED_STAMPS = 10_000
 
@@ -55,9 +55,9 @@ class Stamped(NamedTuple):
 class Stamps:
     """Meters share their times, so each is read once."""
 
-    def __init__(self, layout: Layout, columns: list[str], dates: Dates) -> None:
+    def __init__(self, layout: Layout, dates: Dates) -> None:
         self._layout = layout
-        self._columns = columns
+        self._columns = layout.label_columns()
         self._dates = dates
         self._known: dict[Key, Stamp] = {}
         self._said: dict[tuple[str, ...], tuple[int | None, Said]] = {}
@@ -81,6 +81,8 @@ class Stamps:
         layout = self._layout
         cells: dict[str | None, str] = dict(zip(self._columns, map(str, key), strict=False))
         slot, flag = key[len(self._columns) :] or (None, "")
+        if layout.month:
+            cells[layout.time[0]] = joined_date(cells[layout.time[0]], cells[layout.month], cells[layout.day])
         if not isinstance(slot, str):
             start, end = self._moments([cells[column] for column in layout.time], line)
         else:
@@ -88,7 +90,7 @@ class Stamps:
         if layout.end and end is None:
             end = self._moments([cells[column] for column in layout.end], line)[0]
             end = next_after(start, end) if layout.end[0] == layout.time[0] else end
-        period = slot if isinstance(slot, int) else _period(cells[layout.period]) if layout.period else None
+        period = slot if isinstance(slot, int) else _period(cells, layout) if layout.period else None
         columns = (layout.length, layout.zone, layout.quality, layout.version, layout.unit, layout.kind)
         said = (*[cells.get(column, "") for column in (*columns, layout.direction)], str(flag))
         if said not in self._said:
@@ -97,7 +99,7 @@ class Stamps:
         return Stamp(*start, end, length_seconds, period, labelled)
 
     def _moments(self, cells: list[str], line: int) -> tuple[Moment, Moment | None]:
-        clock = ""
+        clock, cells = "", [cells[0], *map(_as_whole, cells[1:])]
         if len(cells) == 3:
             clock = f"{cells[1].strip()}:{cells[2].strip():0>2}"
         elif len(cells) == 2:
@@ -105,10 +107,25 @@ class Stamps:
         return self._dates.read(cells[0], clock, line)
 
 
-def _period(cell: str) -> int:
-    if (number := period_of(cell)) is None:
+def _as_whole(cell: str) -> str:
+    """An hour or a minute that a spreadsheet has spelt as 8.0."""
+    number = None if ":" in cell or cell.strip().isdigit() else whole_of(cell, 59)
+    return cell if number is None else str(number)
+
+
+def _period(cells: dict[str | None, str], layout: Layout) -> int:
+    """Counted from midnight, also where the file counts within each hour."""
+    cell = cells[layout.period]
+    if (number := whole_of(cell)) is None or number % layout.period_step:
         raise Fault(None, f"{quoted(cell)} is not the number of a period")
-    return number
+    number //= layout.period_step
+    if not layout.hour:
+        return number
+    hour, in_an_hour = whole_of(cells[layout.hour]), 60 // (layout.period_minutes or 60)
+    if hour is None or hour < layout.first_hour or not 0 <= number - layout.first_period < in_an_hour:
+        cause = f"a day has no period {quoted(cell)} of {layout.period_minutes} minutes"
+        raise Fault(None, f"{cause} in an hour {quoted(cells[layout.hour])}")
+    return (hour - layout.first_hour) * in_an_hour + number
 
 
 def _read_labels(layout: Layout, *cells: str) -> tuple[int | None, Said]:

@@ -7,6 +7,10 @@ from functools import lru_cache
 from importlib.resources import files
 
 _LANGUAGES = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
+RESERVED = frozenset(_LANGUAGES.pop("reserved").split())
+BESIDE_ENGLISH = [
+    frozenset(" ".join(lists.values()).split()) for name, lists in _LANGUAGES.items() if name != "english"
+]
 
 
 def _listed(*lists: str) -> frozenset[str]:
@@ -17,9 +21,11 @@ def _listed(*lists: str) -> frozenset[str]:
 
 STARTS, ENDS, TIMES = _listed("start"), _listed("end"), _listed("time", "day", "hour")
 DAYS, HOURS, PERIODS, LENGTHS = _listed("day"), _listed("hour"), _listed("period"), _listed("length")
+YEARS, MONTHS, MINUTES = _listed("year"), _listed("month"), _listed("minute")
 HALF_HOURS, QUARTER_HOURS = _listed("half_hour"), _listed("quarter_hour")
 FROM_GRID, TO_GRID, GENERATION = _listed("import"), _listed("export"), _listed("generation")
-IMPORTS, EXPORTS, NET = FROM_GRID | _listed("consumption"), TO_GRID | GENERATION, _listed("net")
+CONSUMPTION = _listed("consumption")
+IMPORTS, EXPORTS, NET = FROM_GRID | CONSUMPTION, TO_GRID | GENERATION, _listed("net")
 QUANTITIES, POWER, REGISTERS = _listed("energy", "power", "net"), _listed("power"), _listed("register")
 READINGS, TOTALS, VAGUE = _listed("reading"), _listed("total"), _listed("reading", "value", "total")
 ENERGY = IMPORTS | EXPORTS | QUANTITIES | REGISTERS

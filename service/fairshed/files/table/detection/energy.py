@@ -4,38 +4,32 @@ from collections import defaultdict
 from decimal import Decimal
 from itertools import pairwise
 
-from fairshed.files.errors import Fault, NoReadings, quoted
-from fairshed.files.source import Source
+from fairshed.files.errors import Fault, NoReadings
+from fairshed.files.options import FileOptions
 from fairshed.files.table import words as known
-from fairshed.files.table.detection.columns import Column, listed, named
+from fairshed.files.table.detection.columns import Column, named
 from fairshed.files.table.detection.names import Role
-from fairshed.files.table.labels import flow_of
 from fairshed.files.table.layout import EnergyColumn
 from fairshed.files.units import POWER_UNITS
 
 NO_EXPORT = "none"
-_ADVICE = "name the import with --column, once for each column that adds to it"
-_ADVICE += ", and any export with --export-column"
-_NO_ENERGY = "none of the columns is electric energy: --column names one that is"
+ADVICE = "name the import with --column, once for each column that adds to it"
+ADVICE += ", and any export with --export-column"
 _ROUNDING = Decimal("0.02")
 
 Group = list[Column]  # one column, or the tariffs or phases of one quantity
 
 
-def find_energy(free: list[Column], source: Source, line: int, *, has_meter: bool) -> list[EnergyColumn]:
-    options = source.options
+def find_energy(free: list[Column], options: FileOptions, line: int) -> list[EnergyColumn]:
     imports = named(free, options.columns, "--column", line)
     exports = named(
         free, [name for name in options.export_columns if name != NO_EXPORT], "--export-column", line
     )
     free = [column for column in free if column not in exports]
     values = [column for column in free if column.role is Role.VALUE]
-    numeric = [column for column in free if _may_be_energy(column)]
+    numeric = [column for column in free if column.may_be_energy]
     is_named = bool(imports)
-    if not (has_meter or imports or exports) and _is_wide(values, numeric, source, line):
-        return _wide(numeric, source, line)
-
-    with_unit = [each for each in numeric if each.name.unit and not each.name.words & known.OTHER_THINGS]
+    with_unit = [each for each in numeric if each.unit and not each.name.words & known.OTHER_THINGS]
     if any(column.name.part for column in values):
         values += [column for column in with_unit if column.name.part]
     candidates = values or with_unit or ([] if imports or exports else numeric)
@@ -43,70 +37,42 @@ def find_energy(free: list[Column], source: Source, line: int, *, has_meter: boo
         exports = [column for column in imports if column.name.is_export]
     imports = [column for column in imports if column not in exports]
     if not is_named:
-        filled = [column for column in candidates if column.has_numbers or column.name.part]
-        filled = filled if any(column.has_numbers for column in filled) else candidates
-        imports = _best([column for column in filled if not column.name.is_export], line)
+        imports = _best(_rivals(candidates), line)
         _refuse_zeros(imports, [*values, *numeric], line)
     if not (exports or NO_EXPORT in options.export_columns):
         exports = _exports_of(imports, candidates, numeric, line, is_named=is_named)
     if not imports and not (is_named or options.export_columns):
         for column in numeric:
             if exports and column not in exports and column.role is Role.UNKNOWN and column.has_numbers:
-                raise Fault(line, f"{exports[0]} is an export, and {column} could be its import: {_ADVICE}")
+                raise Fault(line, f"{exports[0]} is an export, and {column} could be its import: {ADVICE}")
     if not (imports or exports):
-        raise NoReadings(line, _NO_ENERGY)
+        raise NoReadings(line, "none of the columns is electric energy: --column names one that is")
     return _added(imports, is_export=False) + _added(exports, is_export=True, may_be_empty=bool(imports))
 
 
-def _may_be_energy(column: Column) -> bool:
-    """One that names a unit is meant to, so text in it is a fault and no reason to leave a meter out."""
-    is_unknown = column.role in (Role.UNKNOWN, Role.METER) and bool(column.name.text)
-    return is_unknown and (not column.cells or bool(column.name.unit) or column.has_numbers)
+def _rivals(candidates: list[Column]) -> list[Column]:
+    """The columns that may be the import. A name that may mean something else yields to a sure one."""
+    imports = [column for column in candidates if not column.name.is_export]
+    if not any(column.has_numbers for column in candidates):
+        return imports
+    has_parts = any(column.name.part and column.has_numbers for column in imports)
+    imports = [column for column in imports if column.has_numbers or (has_parts and column.name.part)]
+    sure = [column for column in imports if column.name.is_sure]
+    if not sure or not any(any(column.numbers) for column in sure):
+        return imports
+    # Where a site generates, its consumption is not what the grid delivers.
+    may_be_gross = len(imports) < len(candidates) or any(each.name.words & known.CONSUMPTION for each in sure)
+    return [
+        column
+        for column in imports
+        if column in sure
+        or column.name.part
+        or (may_be_gross and column.name.words & known.FROM_GRID)
+        or (column.unit and not any(each.unit for each in sure))
+    ]
 
 
-def _is_wide(values: list[Column], numeric: list[Column], source: Source, line: int) -> bool:
-    """Whether each column is a meter of its own."""
-    if not all(column.name.is_total for column in values) or (values and len(numeric) < 2):
-        return False
-    if source.options.meter_id is None:
-        return True
-    if len(numeric) == 1:
-        return any(map(str.isdigit, numeric[0].name.text))
-    if len(_groups(numeric)) == 1 and all(column.name.unit for column in numeric):
-        return False
-    long_ids = [each for each in numeric if any(len(cell) > 12 and cell.isdecimal() for cell in each.cells)]
-    if long_ids or any(column.name.words & known.ENERGY for column in numeric) or _are_channels(numeric):
-        cause = f"the columns {listed(numeric)} may be of one meter, or each a meter of its own"
-        raise Fault(line, f"{cause}: for one, {_ADVICE}; for several, leave out --meter-id")
-    return True
-
-
-def _are_channels(columns: list[Column]) -> bool:
-    """As E1 and B1 are."""
-    return {flow and flow.is_export for flow in (flow_of(column.name.meter_id) for column in columns)} == {
-        False,
-        True,
-    }
-
-
-def _wide(columns: list[Column], source: Source, line: int) -> list[EnergyColumn]:
-    if not columns:
-        raise NoReadings(line, _NO_ENERGY)
-    seen: set[str] = set()
-    for name in (column.name for column in columns):
-        if name.meter_id in seen:
-            raise Fault(line, f"two columns are of the meter {quoted(name.meter_id)}")
-        seen.add(name.meter_id)
-        if name.is_export:
-            words = f"the column {quoted(name.text)} was read as a meter's load, not as an export"
-            source.report.notice("wide export", line, words)
-    if len(columns) == 1:
-        words = f"the column name {quoted(columns[0].name.meter_id)} was taken as the meter's id"
-        source.report.notice_once("one column", line, words)
-    return [EnergyColumn(column.key, column.name.unit, meter_id=column.name.meter_id) for column in columns]
-
-
-def _groups(columns: list[Column]) -> list[Group]:
+def groups_of(columns: list[Column]) -> list[Group]:
     alike: dict[object, Group] = defaultdict(list)
     for column in columns:
         name = column.name
@@ -123,17 +89,17 @@ def _groups(columns: list[Column]) -> list[Group]:
 def _rank(group: Group) -> tuple[bool, ...]:
     """The highest is the surest to be all of the interval's energy."""
     name = group[0].name
-    is_power = name.unit in POWER_UNITS or bool(name.words & known.POWER and not name.unit)
+    is_power = group[0].unit in POWER_UNITS or bool(name.words & known.POWER and not name.unit)
     return (not name.is_register, not is_power, name.is_net, not name.is_vague)
 
 
 def _best(columns: list[Column], line: int) -> Group:
-    groups = _groups(columns)
+    groups = groups_of(columns)
     highest = max(map(_rank, groups), default=None)
     best = [group for group in groups if _rank(group) == highest]
     best = [group for group in best if not any(_adds_nothing(group, other) for other in best)]
     if len(best) > 1:
-        raise Fault(line, f"both {best[0][0]} and {best[1][0]} could be the energy: {_ADVICE}")
+        raise Fault(line, f"both {best[0][0]} and {best[1][0]} could be the energy: {ADVICE}")
     return best[0] if best else []
 
 
@@ -142,8 +108,12 @@ def _adds_nothing(group: Group, other: Group) -> bool:
     whole = other[0]
     if whole.name.part or not group[0].name.part:
         return _sums_up(group[0], whole)
+    return bool(group[0].name.phase) or is_sum(whole, group)
+
+
+def is_sum(whole: Column, group: Group) -> bool:
     rows = zip(whole.numbers, *(column.numbers for column in group), strict=True)
-    return bool(group[0].name.phase) or all(
+    return all(
         abs(total - sum(filter(None, parts))) <= max(_ROUNDING * len(group), abs(total) / 100)
         for total, *parts in rows
         if total is not None
@@ -168,7 +138,7 @@ def _refuse_zeros(imports: Group, candidates: list[Column], line: int) -> None:
         rivals = [each for each in candidates if not each.name.is_export and each.role is not Role.METER]
         rival = next((each for each in rivals if any(each.numbers) and len(set(each.numbers)) > 2), None)
         if rival and not any(imports[0].numbers):
-            raise Fault(line, f"{imports[0]} holds only zeros, and {rival} could be the energy: {_ADVICE}")
+            raise Fault(line, f"{imports[0]} holds only zeros, and {rival} could be the energy: {ADVICE}")
 
 
 def _exports_of(
@@ -188,7 +158,8 @@ def _exports_of(
     if (to_grid and words & known.FROM_GRID) or (is_named and not words & known.IMPORTS):
         exports = to_grid
     for column in [] if exports else numeric:
-        is_unplaced = column.name.words & known.TO_GRID and not column.name.words & known.OTHER_THINGS
+        own = column.name.words - ({"feed"} if "in" not in column.name.words else set())  # "Feed mill"
+        is_unplaced = own & known.TO_GRID and not own & known.OTHER_THINGS
         if is_unplaced and column not in imports and column.has_numbers:
             cause = f"{column} may be an export: pass it as --export-column"
             raise Fault(line, f"{cause}, or pass --export-column {NO_EXPORT}")
@@ -205,7 +176,7 @@ def _added(columns: Group, *, is_export: bool, may_be_empty: bool = False) -> li
     return [
         EnergyColumn(
             column.key,
-            column.name.unit,
+            column.unit,
             export=is_export,
             register=column.name.is_register,
             empty_is_zero=(may_be_empty or (is_split and bool(column.name.tariff or not column.filled())))

@@ -8,7 +8,8 @@ from fairshed.files.bounds import MAX_PREAMBLE_ROWS
 from fairshed.files.errors import Fault, NoReadings, quoted
 from fairshed.files.options import FileOptions
 from fairshed.files.source import Source
-from fairshed.files.table.dates import shape_of, tidy
+from fairshed.files.table import words as known
+from fairshed.files.table.dates import joined_date, shape_of, tidy
 from fairshed.files.table.detection.names import Name, Role, read_name
 from fairshed.files.table.labels import is_other_unit, unit_in
 from fairshed.files.table.numbers import is_blank, is_number
@@ -21,6 +22,8 @@ TOTAL = re.compile(
 
 _SAMPLE_ROWS = 1_000
 _SAMPLE_CELLS = 100_000
+_DATE_COLUMNS = 30
+_BESIDE_DATES = known.FILLERS | known.IDS | {"reading", "read", "delivery", "utc"}
 _FACT = re.compile(r"[#\s]*([^:=]+)[:=](.+)")
 
 
@@ -72,12 +75,19 @@ def _first_names(rows: Rows, options: FileOptions) -> Header | None:
     named = [options.time_columns, *(layout.time for layout in options.layouts)]
     preamble: list[list[str]] = []
     for line, cells in islice(rows, MAX_PREAMBLE_ROWS + 1):
-        below, names = rows.peek(8), set(map(tidy, cells))
-        is_named = below and any(times and names.issuperset(map(tidy, times)) for times in named)
+        below = rows.peek(8)
+        is_named = below and any(times and _has_columns(cells, below[0], times) for times in named)
         if (is_named or is_header(cells, below)) and len(cells) > 1 and not _heads_facts(cells, below):
             return Header(line, cells, preamble, [])
         preamble.append(cells)
     return None
+
+
+def _has_columns(cells: list[str], below: list[str], names: tuple[str, ...]) -> bool:
+    """Any row has a "#3", so that counts only for a name above a number."""
+    pairs = enumerate(zip(cells, below, strict=False), 1)
+    places = {f"#{at}" for at, (name, cell) in pairs if name[:1].isalpha() and cell[:1].isdigit()}
+    return places.union(map(tidy, cells)).issuperset(map(tidy, names))
 
 
 def _heads_facts(cells: list[str], below: list[list[str]]) -> bool:
@@ -97,6 +107,9 @@ def is_header(cells: list[str], below: list[list[str]], *, named_only: bool = Fa
         below = below[1:]
     if len(cells) < 2 or not below:
         return False
+    parts = [below[0][at] for at in split_date_places(cells) if at < len(below[0])]
+    if len(parts) == 3 and shape_of(joined_date(*parts), numbers_too=False):
+        return True
     dated = [at for at, cell in enumerate(cells) if shape_of(cell, numbers_too=False) in ("date", "moment")]
     if dated:  # a meter per row
         has_numbers = all(at < len(below[0]) and _is_value(below[0][at]) for at in dated)
@@ -109,6 +122,15 @@ def is_header(cells: list[str], below: list[list[str]], *, named_only: bool = Fa
                 if any(name.strip() and (is_named or _is_value(value)) for name, value in beside):
                     return True
     return False
+
+
+def split_date_places(names: list[str]) -> list[int]:
+    """Of the columns Year, Month and Day, or none."""
+    places = []
+    for its_words in (known.YEARS, known.MONTHS, known.DAYS):
+        pairs = enumerate(read_name(name).words - _BESIDE_DATES for name in names[:_DATE_COLUMNS])
+        places += [at for at, words in pairs if words and words <= its_words][:1]
+    return places if len(places) == 3 else []
 
 
 def _is_value(cell: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from fairshed.files.table import words as known
@@ -28,11 +28,13 @@ class Role(Enum):
 
 
 _VALUES = known.ENERGY | known.VAGUE
+_DIRECTED = known.IMPORTS | known.EXPORTS | known.REGISTERS
 _TIMES = known.TIMES | known.STARTS | known.ENDS
 _HOLDERS = known.METERS | known.HOLDERS | known.POINTS
 _BESIDE_LABELS = known.FILLERS | known.VAGUE | known.QUANTITIES | known.IMPORTS
 _BESIDE_LABELS |= {"measure", "flag", "time", "utc", "is", "data", "code", "row"}
 _BESIDE_TIMES = _TIMES | known.PERIODS | known.QUARTER_HOURS | known.FILLERS | _VALUES | {"ms", "s", "data"}
+_BESIDE_TIMES |= {"delivery", "trading"}
 
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _UNIT_AFFIX = re.compile(r"\s*[(\[（][^()\[\]（）]*[)\]）]$|[ _-]+[km]?wh?$|^[km]?wh?[ _-]+", re.IGNORECASE)
@@ -55,6 +57,14 @@ class Name:
     @property
     def part(self) -> str:
         return f"{self.tariff} {self.phase}".strip()
+
+    @cached_property
+    def is_sure(self) -> bool:
+        """Whether it means what its words say. Any other name may be a meter's, such as "Stand"."""
+        words = words_of(_BRACKETS.sub(" ", UNIT.sub(" ", folded(self.text)))) or self.words
+        if self.unit and words & known.RESERVED & _DIRECTED and not any(map(str.isdigit, words)):
+            return True
+        return words != {"flag"} and words <= known.RESERVED | {"flag", "ms", "s", "hours"}
 
     @property
     def marks(self) -> Literal["start", "end"] | None:
@@ -152,8 +162,7 @@ def _role(words: frozenset[str], with_brackets: frozenset[str], unit: str | None
     if (unit or words & _VALUES) and words <= _VALUES | known.FILLERS | {"to", "from"}:
         return Role.VALUE
     has_number = any(word.isdigit() for word in words)
-    is_directed = words & (known.IMPORTS | known.EXPORTS | known.REGISTERS)
-    is_energy = unit and is_directed and not words & known.OTHER_THINGS and not has_number
+    is_energy = unit and words & _DIRECTED and not words & known.OTHER_THINGS and not has_number
     return Role.VALUE if is_energy else Role.UNKNOWN
 
 

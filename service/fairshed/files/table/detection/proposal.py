@@ -23,6 +23,7 @@ from fairshed.files.table.detection.header import Header
 from fairshed.files.table.detection.names import Role
 from fairshed.files.table.detection.slots import find_slots
 from fairshed.files.table.detection.times import Marks, find_times
+from fairshed.files.table.detection.wide import find_wide
 from fairshed.files.table.labels import flow_of, other_commodity, unit_of_cell, zone_of
 from fairshed.files.table.layout import EnergyColumn, Layout, places_in
 
@@ -105,7 +106,8 @@ def _proposed(header: Header, facts: Facts, source: Source) -> Layout:
     meter = next(iter(named(columns, flags["--meter-column"], "--meter-column", line)), None)
     direction = next(iter(named(columns, flags["--direction-column"], "--direction-column", line)), None)
     asked = named(columns, options.columns, "--column", line)
-    free = [column for column in columns if column not in (*times.columns, meter)]
+    parts = times.stamp[0].parts if times.stamp else ()
+    free = [column for column in columns if column not in (*times.columns, *parts, meter)]
 
     dates = "only" if times.is_only_date else "timed" if times.stamp else None
     slots = find_slots(asked if len(asked) > 1 else free, options, line, dates=dates)
@@ -114,12 +116,14 @@ def _proposed(header: Header, facts: Facts, source: Source) -> Layout:
     is_meter_given = meter is not None
     if meter is None:
         has_values = bool(slots.energy or asked) or any(column.role is Role.VALUE for column in free)
-        meter = meter_column(
-            [each for each in free if each not in asked], times.columns, source, line, has_values=has_values
-        )
+        unasked = [column for column in free if column not in asked]
+        meter = meter_column(unasked, source, line, has_values=has_values, has_unique_times=times.is_unique)
     free = [column for column in free if column is not meter]
-    has_meter = bool(meter or facts.meter_id or facts.point_id)
-    energy = slots.energy or find_energy(free, source, line, has_meter=has_meter)
+    energy = slots.energy
+    exports = named(columns, flags["--export-column"], "--export-column", line)
+    if not (energy or meter or facts.meter_id or facts.point_id or asked or exports):
+        energy = find_wide(free, times.columns, source, line)
+    energy = energy or find_energy(free, options, line)
 
     used = {key for column in energy for key in (column.column, column.quality)}
     first = next(column for column in columns if column.key == energy[0].column)
@@ -137,9 +141,14 @@ def _proposed(header: Header, facts: Facts, source: Source) -> Layout:
         rename_single_meter=bool(meter and not is_meter_given and is_point(meter.name)),
         time=tuple(column.key for column in times.stamp),
         end=tuple(column.key for column in times.end),
+        month=parts[1].key if parts else None,
+        day=parts[2].key if parts else None,
         hhmm=times.is_hhmm,
+        hour=times.hour.key if times.hour else None,
+        first_hour=times.first_hour,
         period=times.period.key if times.period else None,
         first_period=0 if numbering and not numbering.first else 1,
+        period_step=numbering.step if numbering else 1,
         period_minutes=numbering.minutes if numbering else None,
         stamp="end" if numbering else _slot_marks(energy) if slots.energy else times.marks,
         length=keys.get(Role.LENGTH),
@@ -211,4 +220,7 @@ def _may_hold_energy(column: Column, layout: Layout) -> bool:
         return bool(name.unit) and not name.words & (
             known.OTHER_THINGS - known.TARIFFS - {"amount", "charge"}
         )
-    return column.role is Role.UNKNOWN or bool(name.unit or name.words & (known.ENERGY | known.VAGUE))
+    is_id = column.role is Role.METER and not column.is_measured
+    return (column.may_be_energy and not is_id) or bool(
+        name.unit or name.words & (known.ENERGY | known.VAGUE)
+    )

@@ -29,6 +29,7 @@ _MINUTES_BY_COUNT = {
 class Numbering(NamedTuple):
     first: int
     minutes: int
+    step: int = 1  # between their numbers
 
 
 class Slots(NamedTuple):
@@ -67,6 +68,7 @@ def find_slots(free: list[Column], options: FileOptions, line: int, *, dates: st
     by_index = {column.index: column for column in free}
     columns = []
     for rest, family in energy.items():
+        cell_unit = next((each.unit for each in family if each.unit and not each.name.unit), None)
         for column, slot in family.items():
             flag = flags.get(slot) or by_index.get(column.index + 1)
             is_flag = flag and (
@@ -75,7 +77,7 @@ def find_slots(free: list[Column], options: FileOptions, line: int, *, dates: st
             columns.append(
                 EnergyColumn(
                     column.key,
-                    column.name.unit,
+                    column.unit or cell_unit,
                     export=read_name(rest).is_export,
                     time=None if numbering else slots.get(slot, slot),
                     period=int(slot) if numbering else None,
