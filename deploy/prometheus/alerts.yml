@@ -64,6 +64,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Kafka gives no answer that can be trusted ({{ $labels.reason }}). Payouts wait."
+      - alert: FairshedRegistryDown
+        expr: sum by (job, reason) (increase(fairshed_schema_registry_failures_total[2m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The Schema Registry gives no schema ({{ $labels.reason }}). Intake or publishing waits."
       - alert: FairshedRetrying
         expr: sum by (job, part) (increase(fairshed_retries_total[5m])) > 0
         for: 15m

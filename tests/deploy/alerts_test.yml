@@ -177,6 +177,19 @@ tests:
             exp_annotations:
               summary: No meter readings are arriving.
 
+  - name: a registry that stays away
+    interval: 1m
+    input_series:
+      - {series: 'fairshed_schema_registry_failures_total{job="fairshed", reason="denied"}', values: 0x4 60+60x9}
+    alert_rule_test:
+      - {alertname: FairshedRegistryDown, eval_time: 9m, exp_alerts: []}
+      - alertname: FairshedRegistryDown
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: fairshed, reason: denied}
+            exp_annotations:
+              summary: The Schema Registry gives no schema (denied). Intake or publishing waits.
+
   - name: a single dead letter fires
     interval: 1m
     input_series:
