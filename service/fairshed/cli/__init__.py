@@ -16,6 +16,7 @@ COMMANDS = [
     "worker",
     "verify",
     "losses",
+    "erase",
     "reproduce",
 ]
 

@@ -29,6 +29,10 @@ def command(event_id: str, revision: int | None) -> None:
             matches.append(not finding.problems)
             verdict = "NOT VERIFIED" if finding.problems else f"all {finding.payout_count} payouts match"
             click.echo(f"Revision {finding.revision}: {verdict}")
+            if finding.erased_count:
+                click.echo(
+                    f"  {finding.erased_count:,} erased participant(s) recomputed from the Wh that were kept"
+                )
             for problem in finding.problems:
                 click.echo(f"  {problem}")
     if not matches:

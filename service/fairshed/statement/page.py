@@ -80,8 +80,10 @@ def render(statement: Statement) -> bytes:
     return page.encode()
 
 
-def _departure(amounts: Sequence[Amount]) -> Departure:
+def _departure(amounts: Sequence[Amount]) -> Departure | None:
     gaps = [one.amount_minor - one.pro_rata_minor for one in amounts if one.pro_rata_minor is not None]
+    if len(gaps) < len(amounts):  # an erased participant has no pro-rata amount
+        return None
     return Departure(sum(gap for gap in gaps if gap > 0), max(map(abs, gaps), default=0))
 
 

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from fairshed import settlement
 from fairshed.messages import Payout
 from fairshed.settlement import Outcome, Request
+from fairshed.settlement.snapshots import Snapshot
 from fairshed.store import events, outcomes
 from fairshed.store.outcomes import StoredOutcome
 
@@ -25,6 +26,7 @@ class Finding:
     revision: int
     payout_count: int
     problems: list[str]
+    erased_count: int  # of the participants, those who have no readings left to recompute from
 
 
 def verify(connection: Connection, event_id: str, only_revision: int | None = None) -> Iterator[Finding]:
@@ -32,17 +34,17 @@ def verify(connection: Connection, event_id: str, only_revision: int | None = No
     for position, stored in enumerate(history):
         revision = stored.settlement.revision
         if revision is not None and only_revision in (None, revision):
+            pages, erased_count = outcomes.frozen(connection, stored.outcome_id), 0
             try:
-                problems = list(islice(_problems(connection, stored, history[:position]), _PROBLEMS_SHOWN))
+                erased_count = len(Snapshot(pages).header.erasure.remnants) if pages else 0
+                fresh = _recompute(connection, stored, pages, history[:position])
+                problems = list(islice(_problems(connection, stored, fresh), _PROBLEMS_SHOWN))
             except (ValueError, outcomes.HistoryIncomplete) as error:
                 problems = [f"what is stored is damaged: {error}"]
-            yield Finding(revision, stored.settlement.participant_count, problems)
+            yield Finding(revision, stored.settlement.participant_count, problems, erased_count)
 
 
-def _problems(
-    connection: Connection, stored: StoredOutcome, earlier: Sequence[StoredOutcome]
-) -> Iterator[str]:
-    fresh = _recompute(connection, stored, earlier)
+def _problems(connection: Connection, stored: StoredOutcome, fresh: Outcome | None) -> Iterator[str]:
     if fresh is None:
         yield "it has no frozen inputs" + (": it was read back from Kafka" if stored.adopted else "")
         return
@@ -68,14 +70,13 @@ def _mismatches(connection: Connection, stored: StoredOutcome, fresh: Outcome) -
 
 
 def _recompute(
-    connection: Connection, stored: StoredOutcome, earlier: Sequence[StoredOutcome]
+    connection: Connection, stored: StoredOutcome, pages: list[bytes], earlier: Sequence[StoredOutcome]
 ) -> Outcome | None:
     summary = stored.settlement
     standing = outcomes.standing(connection, earlier)
     if summary.status == "cancelled":
         event = events.find(connection, summary.event_id)
         return None if event is None else settlement.cancel(event.terms, summary.participant_count, standing)
-    pages = outcomes.frozen(connection, stored.outcome_id)
     if not pages:
         return None
     return settlement.issue(settlement.settle(pages), Request(summary.trigger, summary.request_id), standing)

@@ -32,9 +32,9 @@ function commitmentShare(one) {
 
 function earningsStep(one) {
   const result = [strong(money(one.shapley)), "."];
-  const credit = one.performance_w ?? one.credited_wh;
+  const credit = facts.program === "capacity" ? one.performance_w : one.credited_wh;
   // Under a floor for the portfolio, a negative delivery may cost nothing.
-  const isPriced = facts.prices.length > 0 && (facts.floor !== "portfolio" || isNeverNegative(one));
+  const isPriced = facts.prices.length > 0 && credit !== undefined && (facts.floor !== "portfolio" || isNeverNegative(one));
   if (!isPriced) {
     const why = "Here no delivery changes what another is worth, so each gets what its own adds to the portfolio’s pay: ";
     return step(SHAPLEY_NAME, paragraph(why, result));
@@ -45,7 +45,8 @@ function earningsStep(one) {
   return step(SHAPLEY_NAME, paragraph(`At ${facts.prices[0]} for each ${unit}, the pay for ${amount} is `, result));
 }
 
-const isNeverNegative = (one) => (one.steps_wh ?? one.events_wh ?? [one.credited_wh]).every((wh) => wh >= 0);
+const isNeverNegative = (one) =>
+  !one.erased && (one.steps_wh ?? one.events_wh ?? [one.credited_wh]).every((wh) => wh >= 0);
 
 function shapleyStep(one) {
   if (facts.events?.length === 0) return null;

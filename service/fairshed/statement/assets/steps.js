@@ -3,6 +3,9 @@
 
 const isReversal = (one) => one.flags.includes("cancelled") || one.flags.includes("not_on_roster");
 
+const erasedStep = () =>
+  step("Erased", paragraph("This participant’s readings were erased, and with them how its energies came about. The amounts stand."));
+
 function stepsOf(one) {
   if (isReversal(one)) {
     const before = BigInt(one.amount) - BigInt(one.change);
@@ -11,7 +14,8 @@ function stepsOf(one) {
     return [step("Reversal", paragraph(reversed, strong(money(magnitude(one.change))), way))];
   }
   // A period has no baseline of its own. Its events' statements have theirs.
-  const expecting = facts.program === "capacity" ? [] : [baselineStep, adjustmentStep];
+  const ownBaseline = facts.program === "capacity" ? [] : [baselineStep, adjustmentStep];
+  const expecting = one.erased ? [erasedStep] : ownBaseline;
   const measuring = [deliveryStep, creditStep, powerStep, loadStep, scheduleStep];
   const paying = facts.revision ? [revenueStep, shapleyStep, topUpStep, feeStep] : [];
   return [...expecting, ...measuring, ...paying].map((make) => make(one));
