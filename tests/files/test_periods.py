@@ -143,6 +143,14 @@ def test_an_interval_that_differs_only_between_meters_numbers_no_periods(files):
     )
 
 
+def test_periods_are_not_minutes_where_the_first_rows_show_only_one(files):
+    rows = (f"m{meter},2026-01-13,0,{period},1" for period in (1, 2) for meter in range(1_000))
+    text = table("meter,Doba,Godzina,Kwadrans,kWh", *rows)
+    flags = LONDON | {"time_columns": ("Doba", "Godzina", "Kwadrans")}
+    assert "--interval-minutes" in files.refusal(text, **flags)
+    assert files.read(text, **flags, interval_minutes=15).clocks[:2] == ["00:00", "00:15"]
+
+
 def test_a_period_past_its_hour_is_refused(files):
     text = in_hours("2026-01-13", range(1, 25))
     late = "".join(in_hours(f"2026-01-{day}", range(1, 25)).partition("\n")[2] for day in range(14, 25))

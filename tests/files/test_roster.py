@@ -64,6 +64,7 @@ def test_one_id_serves_as_both(files, name):
         (CLEAN.replace("1200", "-1"), "line 4: pledged_kwh: must not be negative"),
         (CLEAN.replace("1200", "lots"), 'line 4: "pledged_kwh": "lots" is not a number'),
         (CLEAN.replace("1.5", "1,5"), "line 2: the row has 5 fields"),
+        (CLEAN.replace("Total", "To\x1btal"), "line 4: participant_id: must not hold control characters"),
         (CLEAN + "cut,m", "line 5: the row has 2 fields"),
         (CLEAN.replace("Total,", ","), "line 4: the participant's id is empty"),
         (CLEAN.replace("m9", "1.23457E+17"), "line 4: a spreadsheet has rounded the meter's id"),

@@ -227,4 +227,6 @@ def _same_figures(
 
 def _invalid(line: int | None, error: ValidationError) -> Fault:
     first = error.errors()[0]
-    return Fault(line, f"{''.join(map(str, first['loc'][:1]))}: {first['msg'].removeprefix('Value error, ')}")
+    is_pattern = first["type"] == "string_pattern_mismatch"
+    cause = "must not hold control characters" if is_pattern else first["msg"].removeprefix("Value error, ")
+    return Fault(line, f"{''.join(map(str, first['loc'][:1]))}: {cause}")

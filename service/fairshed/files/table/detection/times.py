@@ -184,6 +184,8 @@ def _within_hours(times: Times, columns: list[Column], options: FileOptions, lin
     owners = [each for each in columns if each.role is Role.METER and _is_owner(each)]
     others = (each for each in columns if each is not hour and _names_periods(each))
     period = next((each for each in third or others if _splits(each, [date, hour, *owners])), None)
+    if third and not third[0].name.words & known.MINUTES:
+        period = third[0]  # of many meters, the first rows may all have one period
     if period is None or not (numbers := _counts(period)):
         return None
     step = gcd(*numbers) if gcd(*numbers) in (5, 10, 15, 20, 30) else 1
