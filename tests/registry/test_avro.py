@@ -13,7 +13,7 @@ from itertools import islice
 import fastavro
 import pytest
 
-from fairshed.messages import Payout, Reason, Refusal, reading_from
+from fairshed.messages import Payout, Reason, Refusal, Settlement, reading_from
 from fairshed.messages.reading_columns import parse_usual
 from fairshed.registry.avro import AvroReader
 from fairshed.registry.decoder import Decoder
@@ -293,3 +293,13 @@ def test_a_payout_comes_back_from_avro_as_the_same_text_also_one_of_the_first_re
         Payout, values[0], None
     ).event_start == timedelta(hours=2.5)
     assert from_avro(Payout, values[0][:-1], None) is None
+
+
+def test_a_settlement_comes_back_from_avro_although_the_registry_has_lost_or_reused_its_id():
+    fields = {"event_id": "e", "revision": None, "status": "held", "trigger": "close", "currency": "EUR"}
+    fields |= {"flag_counts": {"zero_load": 2, "coarse_data": 1}, "warnings": [{"code": "c", "detail": "é"}]}
+    text = Settlement(**fields, participant_count=3, engine_version="0.2.0").model_dump_json()
+    (value,), lost = as_avro(Settlement, 7, [text.encode()]), Decoder()
+    lost.readers[7] = Refusal(Reason.UNKNOWN_SCHEMA, "")
+    for decoder in (lost, decoder_of(reading_schema())):
+        assert from_avro(Settlement, value, decoder).model_dump_json() == text

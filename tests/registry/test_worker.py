@@ -1,6 +1,7 @@
 """Workers on Apache Kafka and Apicurio Registry, with records from the serializers that producers use."""
 
 import json
+import re
 import sqlite3
 import subprocess
 import sys
@@ -135,7 +136,10 @@ def test_every_format_pays_the_same_and_intake_waits_for_the_registry(
     send(broker, topics.events, [serialized(client, "events", events, talmud.close()), *bad], partition=0)
 
     for part in ("readings", "events"):
-        worker.wait_log(f"The {part} part waits, since the Schema Registry answers 503")
+        waits = re.compile(rf"The {part} part waits for schema \d+, since the Schema Registry answers 503")
+        worker.wait_for(
+            lambda waits=waits: waits.search(worker.log()), f"the {part} part to say why it waits"
+        )
     front.failure = "hang up"
     unreachable = 'fairshed_schema_registry_failures_total{reason="unreachable"}'
     worker.wait_for(lambda: worker.metrics()[unreachable], "a failure of another kind")

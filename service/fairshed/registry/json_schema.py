@@ -1,5 +1,6 @@
 """Reads values written with a JSON Schema. They are JSON, and the messages' own rules judge them."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -11,6 +12,8 @@ from fairshed.messages.envelopes import Fields
 from fairshed.messages.wire_format import PREFIX_BYTES
 from fairshed.registry.errors import Misfit, UnusableSchema
 
+_IN_BASE64 = re.compile(r'"bytes"|connect\.data\.Decimal')
+
 
 class JsonReader:
     def __init__(self, schema: str) -> None:
@@ -19,7 +22,7 @@ class JsonReader:
             self._connect = _as_connect(jiter.from_json(schema.encode())) if '"connect.' in schema else None
         except (ValueError, TypeError, AttributeError) as error:
             raise UnusableSchema(f"is not a valid JSON Schema: {error}") from None
-        self._is_plain = self._connect is None or '"org.apache.kafka.connect.data.D' not in schema
+        self._is_plain = self._connect is None or not _IN_BASE64.search(schema)
 
     def fields(self, value: bytes) -> Fields:
         try:

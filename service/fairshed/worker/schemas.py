@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import ValidationError
@@ -48,10 +49,13 @@ class Schemas:
         decoder = Decoder()
         while True:
             try:
-                return await step(decoder.parse_event)
+                result = await step(decoder.parse_event)
             except SchemaNeeded as needed:
                 if not await self._fetch(decoder, [needed.schema_id], "events"):
                     return None
+            else:
+                self._note_going_on("events")
+                return result
 
     async def decoder_for(self, values: Sequence[bytes | None], part: str) -> Decoder | None:
         """Waits for the registry. None where there is none, or no use for one."""
@@ -60,6 +64,7 @@ class Schemas:
         decoder = Decoder()
         while not await self._fetch(decoder, wanted, part):
             pass
+        self._note_going_on(part)
         return decoder
 
     async def output_ids(self) -> dict[Kind, int]:
@@ -72,34 +77,39 @@ class Schemas:
         subjects: dict[Kind, str] = {Payout: topics.payouts, Settlement: topics.settlements}
         for kind, topic in subjects.items():
             while kind not in self._output_ids:
-                registration = self._registry.register, f"{topic}-value", schema_text(kind)
-                if (schema_id := await self._try("publisher", *registration)) is not None:
+                register = partial(self._registry.register, f"{topic}-value", schema_text(kind))
+                if (
+                    schema_id := await self._try("publisher", f"the schema of {topic}", register)
+                ) is not None:
                     self._output_ids[kind] = schema_id
+        self._note_going_on("publisher")
         return self._output_ids
 
     async def _fetch(self, decoder: Decoder, wanted: Iterable[int], part: str) -> bool:
         assert self._registry is not None
         for schema_id in wanted:
             if schema_id not in decoder.readers:
-                if (reader := await self._try(part, self._registry.reader, schema_id)) is None:
+                fetch = partial(self._registry.reader, schema_id)
+                if (reader := await self._try(part, f"schema {schema_id}", fetch)) is None:
                     return False
                 decoder.readers[schema_id] = reader
         return True
 
-    async def _try(self, part: str, request: Callable[..., T], *args: object) -> T | None:
+    async def _try(self, part: str, what: str, request: Callable[[], T]) -> T | None:
         """After a failure it pauses, and returns None."""
         try:
-            answer = await asyncio.to_thread(request, *args)
+            return await asyncio.to_thread(request)
         except RegistryUnavailable as error:
             self._metrics.registry_failures.labels(error.trouble.value).inc()
             if time.monotonic() - self._logged_at.get(part, -math.inf) > _REPEAT_SECONDS:
                 self._logged_at[part] = time.monotonic()
-                log.warning("The %s part waits, since %s", part, error)
+                log.warning("The %s part waits for %s, since %s", part, what, error)
             await asyncio.sleep(_PAUSE_SECONDS)
             return None
+
+    def _note_going_on(self, part: str) -> None:
         if self._logged_at.pop(part, None) is not None:
-            log.info("The Schema Registry answers the %s part again", part)
-        return answer
+            log.info("The %s part no longer waits for the Schema Registry", part)
 
 
 async def in_output_format(
