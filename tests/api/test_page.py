@@ -4,6 +4,7 @@ import csv
 import json
 from contextlib import closing
 from datetime import datetime
+from itertools import product
 from urllib.parse import urlencode
 
 import pytest
@@ -11,8 +12,10 @@ import pytest
 from fairshed.api.page import cards
 from tests import talmud
 from tests.api.client import publish, served
+from tests.settlement.test_market_baselines import LATEST
 from tests.statement.chromium import chromium, text
 from tests.store.books import Books
+from tests.store.test_periods import DELIVERY, answers, july
 
 TOKEN = "s3cret: Töken"
 BEARER = {"Authorization": f"Bearer {TOKEN}".encode()}
@@ -276,6 +279,41 @@ def test_the_first_message_pays_once_the_cause_is_gone_and_a_preview_can_be_appr
         assert "inputs have changed" in text(visit(port=api.port, event="e1", preview="true"), "main")
         assert send_first_message(preview="true") == ["settled"]
         assert talmud.amounts(books.payouts()) == talmud.PAID_AFTER_CORRECTION_MINOR
+
+
+def test_every_program_shows_open_held_and_paid(visit, tmp_path):
+    books = Books(f"sqlite:///{tmp_path / 'fairshed.db'}")
+    unpledged = [{"participant_id": name, "baseline_kwh": 300} for name in talmud.METERED_KWH]
+    paid = {"program": DELIVERY, "participants": unpledged, "min_coverage": 0}
+    controlled = {"baseline": LATEST | {"adjustment": "control", "control_meter_ids": ["control"]}}
+    profiles = [{"participant_id": "profile", "profile_kwh": [1, 1]}]
+    following = {"kind": "load_following", "target_kwh": [1, 1], "revenue": 1}
+    opens = [
+        talmud.opening(**paid, sharing={"min_payout": 1, "fee_ratio": "0.1"}),
+        talmud.opening("controlled", **controlled, participants=[{"participant_id": "a", "pledged_kwh": 1}]),
+        talmud.opening("following", program=following, participants=profiles),
+        july("e1") | {"min_coverage": 0},
+        july("e1", event_id="gaps"),
+        july("unknown", event_id="early"),
+    ]
+    with closing(books.database), served(books) as api:
+        books.meter(talmud.reading("bakery", 200), talmud.reading("mill", 400))
+        for messages in (opens, [talmud.close(one["event_id"], grace_seconds=0) for one in opens]):
+            assert books.send(*messages) == []
+            answers(books)
+            for one, preview in product(opens, ["true", "false"]):
+                assert api.get("/", event=one["event_id"], preview=preview).status == 200
+        front = text(visit(port=api.port), "main")
+        for step in (
+            "Send the control meters'",
+            "Settle or cancel the events",
+            "resettle the period's events",
+        ):
+            assert step in front
+        page = visit(port=api.port, event="e1", preview="true")
+        bakery, mill = (text(page, f"#payouts tr:has-text('{name}')") for name in ("bakery", "mill"))
+        assert bakery.startswith("bakery 45.10 USD with a fee of −4.90 USD 0.00 USD 100 kWh")
+        assert mill.startswith("mill 1.00 USD with a top-up of 1.00 USD 0.00 USD −100 kWh 0 kWh credited")
 
 
 def test_the_page_may_run_no_script_and_stand_in_no_frame(api):

@@ -80,18 +80,19 @@ def _cards(connection: Connection, rows: Sequence[browsing.ListedEvent]) -> list
     cards = []
     for row in rows:
         latest, held = revisions.get(row.event_id), holds.get(row.event_id)
+        terms = Open.model_validate_json(row.terms)
         flagged: list[Line] = []
         if latest and row.state != "cancelled" and _is_small(latest.settlement):
             flagged = browsing.flagged_payouts(connection, latest.outcome_id, "", NAMES_IN_A_LIST + 1)
         cards.append(
             Card(
-                terms=Open.model_validate_json(row.terms),
+                terms=terms,
                 state=row.state,
                 roster_size=row.roster_size,
                 revision=latest.settlement if latest else None,
                 published=bool(latest and latest.published),
                 hold=held.settlement if held else None,
-                remedies=list(remedies(held.settlement, held.outcome_id)) if held else [],
+                remedies=list(remedies(terms, held.settlement, held.outcome_id)) if held else [],
                 flagged=flagged[:NAMES_IN_A_LIST],
                 more_flagged=len(flagged) > NAMES_IN_A_LIST,
             )

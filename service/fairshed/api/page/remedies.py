@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fairshed.lifecycle.review import AWAITING_REVIEW
-from fairshed.messages import Settlement
-from fairshed.settlement import ADVICE
+from fairshed.messages import Open, Settlement
+from fairshed.settlement import ADVICE, is_period
 
 _FIRST_STEPS = {
     "roster_mismatch": "Enroll the rest of the roster",
@@ -14,6 +14,8 @@ _FIRST_STEPS = {
     "zero_pledges": "Enroll participants that pledge, or amend the pledges",
     "negative_leeway": "Enroll more participants, or amend the commitment",
     "low_coverage": "Send the missing readings",
+    "events_unsettled": "Settle or cancel the events that the detail names, or amend event_ids",
+    "no_control": "Send the control meters' missing readings, or amend the baseline",
     "input_lost": "Send the lost records again, and run fairshed losses --accept",
     "output_lost": "Check what was paid, and run fairshed losses --accept, and --release where it is named",
     "participant_erased": "Amend the window or the program back, or withdraw the erased participant",
@@ -26,7 +28,7 @@ class Remedy(NamedTuple):
     message: str
 
 
-def remedies(hold: Settlement, outcome_id: int) -> Iterator[Remedy]:
+def remedies(terms: Open, hold: Settlement, outcome_id: int) -> Iterator[Remedy]:
     """The request id is this hold's own, so that sending a message twice pays once."""
 
     def resettle(words: str, **overrides: object) -> Remedy:
@@ -39,6 +41,8 @@ def remedies(hold: Settlement, outcome_id: int) -> Iterator[Remedy]:
         yield resettle(
             "If the detail names an estimator other than the default, try the default. Send", estimator={}
         )
+    elif reason == "low_coverage" and is_period(terms):
+        yield resettle("Send the missing readings, and resettle the period's events. Then send")
     elif reason != "readings_expired":  # nothing brings those back
         yield resettle(f"{_FIRST_STEPS.get(reason, 'Correct the readings or the terms')}, then send")
     if reason in ADVICE:
