@@ -9,6 +9,7 @@ from sqlalchemy import update
 
 from fairshed.api import reports, staleness
 from fairshed.store import losses, outcomes, retention, tables
+from fairshed.store.erasure import erase
 from tests import talmud
 from tests.api.client import served
 from tests.settlement.building import history, member, opening
@@ -126,7 +127,9 @@ def test_an_amendment_makes_it_stale_if_it_changes_something(books, change, verd
 def test_what_an_earlier_release_froze_is_stale_only_after_a_change(upgraded):  # noqa: F811
     books = upgraded
     assert stale(books) == stale(books, "homes") == FRESH
-    meter_id = next(row.meter_id for row in books.rows("meters") if row.event_id == "homes")
+    (_, _, leaver), (_, meter_id, _), _ = (row for row in books.rows("meters") if row.event_id == "homes")
+    erase(books.database, leaver)
+    assert stale(books, "homes") == FRESH
     books.meter(talmud.reading("mill", 300, version=8), talmud.reading(meter_id, 99, version=8))
     assert (stale(books), stale(books, "homes")) == (FRESH, DATA)
     books.meter(talmud.reading("mill", "300.001", version=9))
@@ -171,3 +174,22 @@ def test_it_is_not_known_without_the_readings_or_the_frozen_inputs(books):
     assert stale(books) == TERMS
     books.write(lambda connection: connection.execute(tables.frozen_pages.delete()))
     assert stale(books) == NO_INPUTS
+
+
+def test_an_erasure_makes_nothing_stale_and_leaves_no_reading_to_ask_for(office):
+    (books, api), always = office, {"from": "2000-01-01T00:00:00Z", "to": "2100-01-01T00:00:00Z"}
+    # The one to be erased has a gap, so its baseline reaches further back than the other's.
+    readings = [*history({0: 1, 2: 4}, "gone"), *history({0: 2, 1: 3, 2: 5}, "stays")]
+    books.meter(*readings)
+    roster = [member("gone"), member("stays")]
+    settle(books, opening(roster, event_id="e1", baseline=LATEST), talmud.close())
+    settle(books, july("e1") | {"participants": roster}, talmud.close("july"))
+    assert api.json("/meters/{id}/readings", "gone", **always)["items"] != []
+    erase(books.database, "gone")
+    assert api.json("/meters/{id}/readings", "gone", **always)["items"] == []
+    assert stale(books) == stale(books, "july") == FRESH
+    settle(books, talmud.resettle("again"))
+    books.meter(*readings)  # a replay
+    assert stale(books) == stale(books, "july") == FRESH
+    books.meter(*[one | {"version": 1} for one in history({0: 1}, "stays")])
+    assert stale(books) == DATA
