@@ -2,23 +2,28 @@
 
 import asyncio
 import json
+import os
+import subprocess
 from base64 import b64encode
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import chdir
 from urllib.parse import quote, urlsplit
 
 import pytest
 from aiokafka.errors import KafkaConnectionError
+from click.testing import CliRunner
 from confluent_kafka.admin import AdminClient
 
 from fairshed.broker.protocol import ViewRequest
 from fairshed.broker.session import AIOKafkaConnection, Session
 from fairshed.broker.settings import BrokerSettings
+from fairshed.cli import main
 from fairshed.demo.traffic import GeneratedEvent
-from tests.support.forked import fairshed
 from tests.support.secure_kafka import KEY_PASSWORD, PASSWORD, USER, grant, make_certificates, secure_kafka
 from tests.support.token_endpoint import CLIENT_ID, CLIENT_SECRET, TokenEndpoint
 from tests.support.topics import read_json, send
 from tests.support.waiting import free_port
+from tests.support.worker import FAIRSHED, Worker, environment
 
 TOKEN = "http-s3cret-for-the-api"
 DATABASE_PASSWORD = "sql/s3cret@100%"
@@ -87,6 +92,24 @@ def logins(kafka, files):
 @pytest.fixture(autouse=True)
 def no_proxy(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
+
+
+def fairshed(*arguments, cwd, **settings):
+    """The exit code, and all that the command printed."""
+    argv, env = [*FAIRSHED, *arguments], environment(**settings)
+    done = subprocess.run(argv, env=env, cwd=cwd, capture_output=True, text=True, timeout=200)
+    return done.returncode, done.stdout + done.stderr
+
+
+def failing(command, *arguments, cwd, **settings):
+    """Likewise, without the imports of a new process, which would take most of the time."""
+    if command == "worker":
+        with Worker(cwd, **settings) as worker:
+            return worker.wait(), worker.log()
+    runner = CliRunner(env=dict.fromkeys(os.environ) | environment(**settings), catch_exceptions=False)
+    with chdir(cwd):
+        result = runner.invoke(main, [command, *arguments])
+    return result.exit_code, result.output
 
 
 def assert_tells_no_secret(text, endpoint=None):
@@ -255,8 +278,8 @@ def test_a_failed_login_ends_with_its_cause_and_no_secret(login, change, cause, 
         if login == "oauth":
             settings["sasl_oauth_token_url"] = endpoint.url
 
-        worker_code, log = fairshed("worker", cwd=files, **settings)
-        publish_code, output = fairshed("publish", "events.jsonl", cwd=files, **settings)
+        worker_code, log = failing("worker", cwd=files, **settings)
+        publish_code, output = failing("publish", "events.jsonl", cwd=files, **settings)
 
     assert (worker_code, publish_code) == (3, 3)
     assert_tells_no_secret(log + output, endpoint)
@@ -296,8 +319,8 @@ def test_a_database_that_cannot_be_used_is_named_without_its_password(url, tmp_p
     closed = f"127.0.0.1:{free_port()}"
     settings = {"database_url": url.replace("CLOSED", closed), "broker": closed}
 
-    worker_code, log = fairshed("worker", cwd=tmp_path, **settings, **GIVES_UP, log_level="debug")
-    verify_code, output = fairshed("verify", "e1", cwd=tmp_path, **settings)
+    worker_code, log = failing("worker", cwd=tmp_path, **settings, **GIVES_UP, log_level="debug")
+    verify_code, output = failing("verify", "e1", cwd=tmp_path, **settings)
 
     assert {worker_code, verify_code} <= {2, 3}
     assert "Traceback" not in log + output
@@ -329,7 +352,7 @@ def test_a_database_that_cannot_be_used_is_named_without_its_password(url, tmp_p
 )
 def test_a_bad_setting_is_named_and_no_secret_is_shown(settings, named, files):
     settings = {"broker": f"127.0.0.1:{free_port()}"} | GIVES_UP | settings
-    exit_code, output = fairshed("worker", cwd=files, **settings)
+    exit_code, output = failing("worker", cwd=files, **settings)
     assert exit_code == 2
     assert named in output
     assert_tells_no_secret(output)
