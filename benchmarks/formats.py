@@ -9,10 +9,10 @@ import fastavro
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
 
 from fairshed.messages.wire_format import prefix_for
-from tests.registry.schemas import TABLE_ROW, reading_schema
+from tests.registry.schemas import CONNECT_DECIMAL, array, reading_schema, table_row
 
 
-def converters(registry_url):
+def converters(registry_url, are_runs):
     client = SchemaRegistryClient({"url": registry_url})
 
     def prefix(subject, schema, kind):
@@ -29,11 +29,14 @@ def converters(registry_url):
 
         return convert
 
+    def holding(kwh):
+        return array(kwh) if are_runs else kwh
+
     json_start = prefix("json", {"$schema": "http://json-schema.org/draft-07/schema#"}, "JSON")
     attributes = '"specversion": "1.0", "type": "reading", "source": "/head-end", "id": "1"'
     return {
-        "Avro with a double": avro("doubles", reading_schema(kwh="double"), float),
-        "Avro from Connect": avro("rows", TABLE_ROW, Decimal),
+        "Avro with a double": avro("doubles", reading_schema(kwh=holding("double")), float),
+        "Avro from Connect": avro("rows", table_row(holding(CONNECT_DECIMAL)), Decimal),
         "JSON Schema": lambda text: json_start + text.encode(),
         "CloudEvents": lambda text: f'{{{attributes}, "data": {text}}}',
     }

@@ -38,29 +38,33 @@ METERS = 10_000
 DELAY_MS = 300_000
 
 
-def single_readings(count):
-    """As a head-end sends them: each meter's quarter hour comes at some time in the next five minutes."""
+def sent_readings(count, intervals=1):
+    """As a head-end sends them: each meter's quarter hour comes at some time in the next five minutes.
+
+    With more `intervals`, each reading is a run.
+    """
     rng, first = random.Random(0), datetime(2026, 7, 1, tzinfo=UTC)
     meter_ids = [f"meter-{serial}" for serial in rng.sample(range(10**9, 10**10), METERS)]
     for step, sent in enumerate(range(0, count, METERS)):
-        start = first + timedelta(minutes=15 * step)
+        start = first + timedelta(minutes=15 * intervals * step)
         end_ms, time_fields = (
-            int(start.timestamp() + 900) * 1000,
+            int(start.timestamp() + 900 * intervals) * 1000,
             f'"start": "{start.isoformat()}", "interval_minutes": 15',
         )
         for delay_ms, meter_id in sorted((rng.randrange(DELAY_MS), one) for one in meter_ids[: count - sent]):
-            kwh = rng.lognormvariate(-1.5, 0.8)
+            kwh = ", ".join(f"{rng.lognormvariate(-1.5, 0.8):.3f}" for _ in range(intervals))
+            kwh = kwh if intervals == 1 else f"[{kwh}]"
             yield (
                 meter_id,
-                f'{{"meter_id": "{meter_id}", {time_fields}, "kwh": {kwh:.3f}}}',
+                f'{{"meter_id": "{meter_id}", {time_fields}, "kwh": {kwh}}}',
                 end_ms + delay_ms,
             )
 
 
-def backlog(broker, count, convert=None):
+def backlog(broker, count, intervals=1, convert=None):
     topics = Topics(unique_prefix())
     create_topics(broker, [topics.readings], partitions=6, topic_config={"retention.ms": "-1"})
-    readings = single_readings(count)
+    readings = sent_readings(count, intervals)
     load(
         broker,
         topics.readings,
@@ -137,23 +141,23 @@ def report(name, runs, peer_runs):
     print(f"| {' | '.join([name, *cells, *sizes])} |", flush=True)
 
 
-def compare_formats(count, runs, earlier, names):
+def compare_formats(count, intervals, runs, earlier, names):
     """On SQLite, where the worker's CPU time is all that there is."""
     with (
         LocalKafka(jvm_options=("-Xmx1g",)) as kafka,
         LocalRegistry() as registry,
         tempfile.TemporaryDirectory() as folder,
     ):
-        plain, known = backlog(kafka.address, count), {"schema_registry_url": registry.url}
+        plain, known = backlog(kafka.address, count, intervals), {"schema_registry_url": registry.url}
         cases = {"Plain JSON": (plain, {})}
         if earlier:
             cases["Plain JSON, earlier code"] = (
                 plain,
                 {"env": {"PYTHONPATH": str(earlier.resolve() / "service")}},
             )
-        for name, convert in converters(registry.url).items():
+        for name, convert in converters(registry.url, intervals > 1).items():
             if not names or name in names:
-                cases[name] = backlog(kafka.address, count, convert), known
+                cases[name] = backlog(kafka.address, count, intervals, convert), known
         rates = {name: [] for name in cases}
         for _ in range(runs):
             for name, (topics, options) in cases.items():
@@ -172,6 +176,7 @@ def main():
     beside.add_argument("--peer-python")
     beside.add_argument("--formats", nargs="*", metavar="NAME", help="by default, all of them")
     parser.add_argument("--earlier", type=Path)
+    parser.add_argument("--intervals", type=int, default=1, help="in each reading, with --formats")
     parser.add_argument("--readings", type=int, default=1_000_000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument(
@@ -180,7 +185,7 @@ def main():
     arguments = parser.parse_args()
     count = arguments.readings
     if arguments.formats is not None:
-        compare_formats(count, arguments.runs, arguments.earlier, arguments.formats)
+        compare_formats(count, arguments.intervals, arguments.runs, arguments.earlier, arguments.formats)
         return
     with servers() as (broker, new_database):
         topics = backlog(broker, count)

@@ -28,20 +28,16 @@ def optional(**fields):
     return {name: ["null", kind] for name, kind in fields.items()}
 
 
-# As Connect's JDBC source writes a table whose columns may all be null.
-TABLE_ROW = record(
-    "ConnectDefault",
-    **optional(
-        id="long",
-        meter_id="string",
-        start=MILLIS | {"connect.name": "org.apache.kafka.connect.data.Timestamp", "connect.version": 1},
-        interval_minutes={"type": "int", "connect.type": "int16"},
-        kwh=decimal(4, 64) | {"connect.name": "org.apache.kafka.connect.data.Decimal"},
-        version="long",
-        quality="string",
-    ),
-)
+def table_row(kwh):
+    """As Connect writes a row whose columns may all be null."""
+    start = MILLIS | {"connect.name": "org.apache.kafka.connect.data.Timestamp", "connect.version": 1}
+    minutes = {"type": "int", "connect.type": "int16"}
+    columns = optional(id="long", meter_id="string", start=start, interval_minutes=minutes, kwh=kwh)
+    return record("ConnectDefault", **columns, **optional(version="long", quality="string"))
 
+
+CONNECT_DECIMAL = decimal(4, 64) | {"connect.name": "org.apache.kafka.connect.data.Decimal"}
+TABLE_ROW = table_row(CONNECT_DECIMAL)
 PARTICIPANT = record("Participant", participant_id="string", pledged_kwh=decimal(3), baseline_kwh="double")
 
 

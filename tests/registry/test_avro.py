@@ -1,6 +1,7 @@
 """Avro is read exactly, the quick way agrees with the general one, and no bytes do harm."""
 
 import json
+import math
 import random
 import tracemalloc
 from collections import Counter
@@ -115,6 +116,15 @@ def test_energy_is_read_as_its_producer_wrote_it(kind, sent, meant, quick):
     expected = "100%b é", START.timestamp(), 900, 0, False, [one and Fraction(one) for one in meant]
     assert in_a_batch(decoder, [value, value]) == [in_general(decoder, value)] * 2 == [expected] * 2
     assert is_quick(decoder, value) == quick
+
+
+def test_every_double_is_read_as_python_prints_it():
+    rng, decoder = random.Random(0), decoder_of(schema := reading_schema(kwh=array("double")))
+    short = [round(rng.uniform(-1, 1) * 10 ** rng.randint(-3, 11), rng.randint(0, 8)) for _ in range(3000)]
+    kwh = [*short, *(math.nextafter(one, 0) for one in short if abs(one) > 1e-9), -0.0]
+    value = written(schema, USUAL | {"kwh": kwh})
+    assert is_quick(decoder, value)
+    assert in_a_batch(decoder, [value])[0][-1] == [Fraction(repr(one)) for one in kwh]
 
 
 def time_in(unit):

@@ -65,13 +65,14 @@ def walk(steps: NDArray[np.int64], literals: Bytes, data: Bytes, ends: NDArray[n
     """`data` holds the values end to end, with their prefixes. Returns four things.
 
     1. For each value, a verdict with the byte and the step at which it fell.
-    2. A line for each: its JSON, or nothing. It is a format for `%`, with `%b` in each float's place.
+    2. A line for each: its JSON, or nothing. It is a format for `%`, with `%b` in place of each long float.
     3. The bits of those floats.
     4. Which of them have only 32.
     """
     faults = np.zeros((len(ends), 3), np.int64)
     text = np.empty(6 * len(data) + 200 * len(ends), np.uint8)
     floats, is_single = np.empty(len(data) // 4, np.uint64), np.empty(len(data) // 4, np.bool_)
+    doubles = floats.view(np.float64)
     stack = np.empty(MAX_NESTING_DEPTH, np.int64)  # the steps to return to, and the items left in a block
     begin = written = float_count = 0
     for row in range(len(ends)):
@@ -104,8 +105,12 @@ def walk(steps: NDArray[np.int64], literals: Bytes, data: Bytes, ends: NDArray[n
                     written, is_usual = _write_decimal(text, written, data, first, at, argument)
                 else:
                     floats[float_count], is_single[float_count] = _bits(data, first, at), at - first == 4
-                    text[written], text[written + 1] = _PERCENT, _B
-                    float_count, written = float_count + 1, written + 2
+                    digits, places = _short_decimal(doubles[float_count])
+                    if places and not is_single[float_count]:
+                        written, is_usual = _write_number(text, written, digits, places)
+                    else:
+                        text[written], text[written + 1] = _PERCENT, _B
+                        float_count, written = float_count + 1, written + 2
             elif step <= Step.SIZED:
                 number, at, verdict = _read_long(data, at, end)
                 if verdict != FITS:
@@ -194,6 +199,19 @@ def _bits(data: Bytes, first: int, end: int) -> np.uint64:
     for place in range(end - 1, first - 1, -1):
         bits = bits << np.uint64(8) | np.uint64(data[place])
     return bits
+
+
+@kernel
+def _short_decimal(number: float) -> tuple[int, int]:
+    """Its digits and places, or no places. Up to 15 digits, no two decimals share a double."""
+    power = 1.0
+    if abs(number) < 1e9:
+        for places in range(1, 7):
+            power *= 10
+            digits = round(number * power)
+            if digits / power == number:
+                return digits, places
+    return 0, 0
 
 
 @kernel
