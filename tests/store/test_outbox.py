@@ -1,9 +1,13 @@
+from contextlib import closing
+
 import pytest
 
 from fairshed import limits
-from fairshed.store import dead_letters, outbox, status
+from fairshed.settlement import Line
+from fairshed.store import dead_letters, outbox, outcomes, status
 from fairshed.store.database import Superseded
 from tests import talmud
+from tests.store.books import Books
 
 
 @pytest.fixture
@@ -60,3 +64,15 @@ def test_only_the_latest_dead_letters_stay_listed(leading, monkeypatch):
     ]
     assert leading.read(dead_letters.latest, 1, listed[0].id) == [listed[1]]
     assert len(leading.write(outbox.claim, "a", batch.batch_id).dead_letters) == 5
+
+
+def test_a_page_of_a_first_large_revision_reads_no_more_than_its_rows(postgres_url):
+    """PostgreSQL has no statistics yet, and so expects a few rows."""
+    books = Books(postgres_url)
+    lines = [Line(f"home-{number:05}", 1, "x" * 500, None) for number in range(30_000)]
+    books.write(outcomes.add_payouts, 1, lines)
+    with closing(books.database), books.database.read() as connection:
+        assert outcomes.message_page(connection, 1, "home-00099", 1000)[-1][0] == b"home-01099"
+        assert outcomes.payout_page(connection, 1, "", 1000) == lines[:1000]
+        fetched = "SELECT sum(seq_tup_read + idx_tup_fetch) FROM pg_stat_xact_user_tables"
+        assert 2000 <= connection.exec_driver_sql(fetched).scalar() < 3000

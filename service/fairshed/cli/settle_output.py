@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,12 +18,10 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from fairshed.cli.errors import BadInput
 from fairshed.messages import Payout, Settlement, minor_digits
 from fairshed.messages.refusal import printable
+from fairshed.messages.spreadsheets import as_text_cell
 from fairshed.settlement import ADVICE, Outcome
 
 _CSV_COLUMNS = [name for name in Payout.model_fields if name != "schema_version"]
-# Where a spreadsheet would start a formula, also one that splits cells at semicolons. The apostrophe is
-# among them so that two ids never come out alike.
-_FORMULA_START = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@＝＋－＠'])")
 _FINDINGS_SHOWN = 20
 _ENERGY_COLUMNS = ("pledged", "baseline", "baseline error", "metered", "delivered", "shortfall", "credited")
 
@@ -91,7 +88,7 @@ def _csv_cell(name: str, value: str | int | Decimal | datetime | tuple[str, ...]
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
     if isinstance(value, str):
-        return _FORMULA_START.sub("'", value)
+        return as_text_cell(value)
     if isinstance(value, Decimal):
         return f"{value:.3f}" if name.endswith("_kwh") else f"{value.normalize():f}"
     return " ".join(value) if isinstance(value, tuple) else value

@@ -11,6 +11,7 @@ from fairshed.settlement import Line, Outcome, Request, Standing
 from fairshed.store import leases, outbox, requests
 from fairshed.store.database import Superseded, insert_rows
 from fairshed.store.leases import Lease
+from fairshed.store.probes import by_index
 from fairshed.store.tables import frozen_pages, outcomes, payouts
 
 
@@ -139,7 +140,8 @@ def standing(connection: Connection, earlier: Sequence[StoredOutcome]) -> Standi
 def payout_page(connection: Connection, outcome_id: int, after: str, limit: int) -> list[Line]:
     """Payouts in id order, from the first whose participant comes after `after`."""
     query = _page(outcome_id, after, limit).add_columns(*[payouts.c[name] for name in Line._fields[1:]])
-    return list(map(Line._make, connection.execute(query)))
+    with by_index(connection, in_order=True):
+        return list(map(Line._make, connection.execute(query)))
 
 
 def message_page(
@@ -147,7 +149,8 @@ def message_page(
 ) -> list[tuple[bytes, bytes]]:
     """The same page, as Kafka's keys and values."""
     query = _page(outcome_id, after, limit).add_columns(payouts.c.message)
-    return [(key.encode(), value.encode()) for key, value in connection.execute(query).all()]
+    with by_index(connection, in_order=True):
+        return [(key.encode(), value.encode()) for key, value in connection.execute(query).all()]
 
 
 def _page(outcome_id: int, after: str, limit: int) -> Select[str]:

@@ -34,11 +34,17 @@ def each(connection: Connection, ids: Sequence[str]) -> KeyedColumnElement[str]:
 
 
 @contextmanager
-def by_index(connection: Connection) -> Iterator[None]:
-    """PostgreSQL plans by the average roster as it last counted it, and one may be a million times that."""
-    is_postgresql = connection.dialect.name == "postgresql"
-    if is_postgresql:
-        connection.exec_driver_sql("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
+def by_index(connection: Connection, *, in_order: bool = False) -> Iterator[None]:
+    """PostgreSQL plans by the average roster as it last counted it, and one may be a million times that.
+
+    `in_order` is for a page, to get which it would otherwise sort all the rows that follow.
+    """
+
+    def set_to(value: str) -> None:
+        if connection.dialect.name == "postgresql":
+            names = ["enable_seqscan", "jit", *["enable_sort"] * in_order]
+            connection.exec_driver_sql("; ".join(f"SET LOCAL {name} TO {value}" for name in names))
+
+    set_to("off")
     yield
-    if is_postgresql:
-        connection.exec_driver_sql("SET LOCAL enable_seqscan TO DEFAULT; SET LOCAL jit TO DEFAULT")
+    set_to("DEFAULT")
