@@ -250,6 +250,17 @@ def test_former_meters_go_and_those_that_others_use_stay(books):
     assert_verifies_and_moves_no_money(books, "e1")
 
 
+def test_a_shared_meter_goes_with_the_last_who_used_it(books):
+    settle_e1(books)
+    roster = [participant("bakery"), participant("cold-store"), participant("tenant", meter_ids=["mill"])]
+    assert not books.send(opening("e2", participants=roster), close("e2", grace_seconds=0))
+    books.settle()
+    assert "Spared: the meter 'mill'" in erase(books) and "mill" in stored_meters(books)
+    assert "Spared" not in erase(books, "tenant")
+    assert stored_meters(books) == {"bakery", "cold-store"}
+    assert_verifies_and_moves_no_money(books, "e1", "e2")
+
+
 def test_an_unsent_dead_letter_loses_the_reading(books):
     settle_e1(books)
     refused = [reading("mill", 7, unit="Wh"), "mill,17:00,7", reading("miller", 7, unit="Wh", note="mill")]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence, Set
+from functools import cache
 from typing import NamedTuple
 
 from sqlalchemy import Connection, select
@@ -9,7 +10,7 @@ from sqlalchemy import Connection, select
 from fairshed.messages import Open, Payout
 from fairshed.settlement.event import control_meters, has_baselines, is_period, window_of
 from fairshed.settlement.snapshots import Snapshot, UnreadablePages
-from fairshed.store import readings
+from fairshed.store import readings, remnants
 from fairshed.store.database import chunks
 from fairshed.store.events import opening
 from fairshed.store.members import Member, members_of
@@ -160,8 +161,17 @@ def _uses(
     connection: Connection, known: Mapping[str, _Event], participant_id: str, meter_ids: Set[str]
 ) -> Iterator[Use]:
     metering = {event_id: event for event_id, event in known.items() if not is_period(event.terms)}
+
+    @cache
+    def erased_in(event_id: str) -> Set[str]:
+        """They use no meter any more. Otherwise two who shared one would spare it for each other."""
+        try:
+            return remnants.of_event(connection, event_id).remnants.keys()
+        except UnreadablePages:
+            return set()
+
     for event_id, meter_id, other, is_former in _listings(connection, metering, meter_ids):
-        if other != participant_id and (event := metering.get(event_id)):
+        if other != participant_id and (event := metering.get(event_id)) and other not in erased_in(event_id):
             may_settle = not event.cancelled and (not is_former or event.state == "closing")
             yield Use(meter_id, event_id, other, may_settle)
 
