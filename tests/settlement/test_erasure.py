@@ -150,6 +150,9 @@ def test_a_period_counts_the_steps_that_were_kept(own_minutes, listed_minutes, m
     revision = Revision("e", 1, erase(pages, "a", listed_minutes).copy)
     _, payouts, _ = period_answer(july(capacity(step_minutes=minutes, floor="participant")), [revision])
     assert (payouts["a"].credited_kwh, payouts["a"].data_coverage) == (Decimal(credited_kwh), 1)
+    assert payouts["a"].flags == (
+        ("estimated_data",) if minutes < min([own_minutes, *listed_minutes]) else ()
+    )
 
 
 @pytest.mark.parametrize(

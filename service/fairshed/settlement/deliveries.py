@@ -122,7 +122,8 @@ def measure(terms: Open, page: Page) -> Measured:
         load = _plus_kept(metered + Curve.of(page.given), page.remnants, "metered", steps)
         metered_wh = _plus_kept(metered, page.remnants, "metered", 1).total_wh().rounded()
         measured = measured._replace(metered_wh=metered_wh, steps_wh=load.by_step_wh(steps).rounded())
-        return Measured(_as_kept(measured, page.remnants), gaps, {}, page.remnants)
+        measured = _flag_spread(_as_kept(measured, page.remnants), page.remnants)
+        return Measured(measured, gaps, {}, page.remnants)
 
     notes.add(baseline_method=np.full(rows, f'"{terms.baseline.method}"', object))
     found = baseline_of(terms.baseline, page, notes)
@@ -159,7 +160,15 @@ def in_steps(terms: Open, measured: Measured, steps: int) -> Measured:
         delivered_wh=steps_wh.sum(axis=1),
         steps_wh=steps_wh,
     )
-    return measured._replace(deliveries=deliveries)
+    return measured._replace(deliveries=_flag_spread(deliveries, measured.remnants))
+
+
+def _flag_spread(found: Deliveries, remnants: Mapping[int, Remnant]) -> Deliveries:
+    """Steps that are no sums of the kept ones are an estimate."""
+    steps = found.steps_wh.shape[1]
+    for row, kept in remnants.items():
+        found.flags[row, FLAGS.index("estimated_data")] |= kept.best_step_count(steps) % steps != 0
+    return found
 
 
 def _plus_kept(curve: Curve, remnants: Mapping[int, Remnant], name: str, steps: int) -> Curve:
