@@ -85,7 +85,7 @@ def test_the_docs_name_every_route_parameter_and_error():
         ("/totals?from=2026-08-01T00:00:00Z&to=2026-07-01T00:00:00Z", "to: must not come before"),
         (f"/totals?{JULY}&format=xlsx", "'csv'"),
         (f"/totals?{JULY}&start=2026-07-01T00:00:00Z", "start: is unknown"),
-        ("/meters/m/readings?from=2026-07-01T00:00:00Z&to=9999-01-01T00:00:00Z", "to: must lie in the years"),
+        ("/meters/m/readings?from=2026-07-01T00:00:00Z&to=soon", "to: must be"),
         (f"/meters/m/readings?{JULY}&limit=1001", "1000"),
         (f"/meters/a%00b/readings?{JULY}", "control characters"),
         ("/events/a%00b", "control characters"),

@@ -210,3 +210,9 @@ def test_a_csv_keeps_to_the_revisions_it_began_with_or_breaks_off(paid, monkeypa
 def test_an_offsets_plus_need_not_be_encoded(paid):
     at_the_start = "/totals?from=2026-07-16T02:00:00+02:00&to=2026-07-16T02:00:0{}+02:00"
     assert [len(paid[1].send(at_the_start.format(seconds)).json()["items"]) for seconds in (0, 1)] == [0, 3]
+
+
+def test_a_bound_may_have_any_year_and_a_fraction_of_a_second(paid):
+    until = "/totals?from=0001-01-01T00:00:00Z&to={}"
+    ends = "2026-07-16T02:00:00.000+02:00", "2026-07-16T00:00:00.001Z", "9999-12-31T23:59:59.999Z"
+    assert [len(paid[1].send(until.format(end)).json()["items"]) for end in ends] == [0, 3, 3]

@@ -2,7 +2,8 @@
 
 import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
-from datetime import datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 from urllib.parse import unquote
 
@@ -21,16 +22,24 @@ State = Literal["open", "closing", "settled", "held", "cancelled"]
 Revision = Annotated[int, Field(ge=1, lt=2**31)]
 _Int64 = Annotated[int, Field(ge=0, lt=2**63)]
 _ID = TypeAdapter(Id)
+_EARLIEST = datetime(limits.MIN_YEAR, 1, 1, tzinfo=UTC)
+_LATEST = datetime(limits.MAX_YEAR, 12, 31, 23, 59, 59, tzinfo=UTC)
 
 Key = TypeVar("Key")
 
 
-def _with_its_plus(time: object) -> object:
-    """A URL turns the plus of an offset into a space."""
-    return re.sub(r"(?<=:\d\d) (?=\d\d:\d\d$)", "+", time) if isinstance(time, str) else time
+def _as_bound(given: object) -> object:
+    """No message has a fraction of a second or a far-off year, so a bound may, and selects the same."""
+    if not isinstance(given, str):
+        return given
+    text = re.sub(r"(:[\d.]+) (?=\d\d:\d\d$)", r"\1+", given)  # a URL turns the plus into a space
+    with suppress(ValueError, TypeError):  # `Instant` says what is wrong
+        time = min(max(datetime.fromisoformat(text), _EARLIEST), _LATEST)
+        return time + timedelta(microseconds=-time.microsecond % 10**6)
+    return text
 
 
-Time = Annotated[Instant, BeforeValidator(_with_its_plus)]
+Time = Annotated[Instant, BeforeValidator(_as_bound)]
 
 
 def span_of(start: datetime, end: datetime) -> Span:
