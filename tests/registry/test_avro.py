@@ -313,3 +313,9 @@ def test_a_settlement_comes_back_from_avro_although_the_registry_has_lost_or_reu
     lost.readers[7] = Refusal(Reason.UNKNOWN_SCHEMA, "")
     for decoder in (lost, decoder_of(reading_schema())):
         assert from_avro(Settlement, value, decoder).model_dump_json() == text
+
+
+def test_a_settlement_that_release_0_1_left_unsent_says_so_in_avro():
+    fields = {"event_id": "e", "revision": None, "status": "held", "trigger": "close", "currency": "EUR"}
+    text = json.dumps(fields | {"participant_count": 3, "engine_version": "0.1.0"})
+    assert from_avro(Settlement, *as_avro(Settlement, 7, [text.encode()]), None).opened_before_checks

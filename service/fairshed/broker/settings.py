@@ -139,7 +139,7 @@ class BrokerSettings(BaseSettings):
     @field_validator("sasl_oauth_token_url")
     @classmethod
     def _is_a_web_address(cls, value: str | None) -> str | None:
-        if value is not None and not _is_web_address(value):
+        if value is not None and not is_web_address(value):
             raise ValueError("must be an https:// or http:// URL, with no login in it")
         return value
 
@@ -187,7 +187,7 @@ def variable(field: str) -> str:
     return f"FAIRSHED_{field.upper()}"
 
 
-def _is_web_address(text: str) -> bool:
+def is_web_address(text: str) -> bool:
     if not re.fullmatch(r"https?://[!-~]+", text):
         return False
     try:

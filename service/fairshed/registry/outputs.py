@@ -29,6 +29,8 @@ def as_avro(kind: Kind, schema_id: int, messages: Iterable[bytes]) -> list[bytes
     schema, prefix, values = fastavro.parse_schema(avro_schema(kind)), prefix_for(schema_id), []
     for message in messages:
         model = kind.model_validate_json(message)  # which fills in what an earlier release left out
+        if isinstance(model, Settlement) and "opened_before_checks" not in model.model_fields_set:
+            model = model.model_copy(update={"opened_before_checks": True})  # Avro cannot leave it out
         times = {name: value for name, value in vars(model).items() if type(value) is datetime}
         value = BytesIO()
         value.write(prefix)

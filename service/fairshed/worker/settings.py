@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from fairshed import limits
-from fairshed.broker.settings import BrokerSettings, SettingsError, Upper, _is_web_address, variable
+from fairshed.broker.settings import BrokerSettings, SettingsError, Upper, is_web_address, variable
 
 _URL_PASSWORDS = re.compile(r"://[^:/]*:(.+)@|password=([^&]+)")
 
@@ -74,7 +74,7 @@ class Settings(BrokerSettings):
     @field_validator("schema_registry_url")
     @classmethod
     def _is_a_list_of_urls(cls, value: str | None) -> str | None:
-        if value is not None and not all(_is_web_address(url.strip()) for url in value.split(",")):
+        if value is not None and not all(is_web_address(url.strip()) for url in value.split(",")):
             raise ValueError(
                 "must be an https:// or http:// URL with no login in it, or several with commas between them"
             )
