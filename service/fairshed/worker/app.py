@@ -1,6 +1,7 @@
 """The Faust app: the events agent, and the other parts as its services."""
 
 import asyncio
+import gc
 import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 Step = Callable[[], Awaitable[None]]
 
 _FAUST_STOP_SECONDS = 3
+_GARBAGE_SECONDS = 60
 _RECORDS_IN_MEMORY = 16  # each may be megabytes
 
 
@@ -59,6 +61,7 @@ def build(context: Context, peers: Peers, data_folder: Path) -> list[Part]:
         Part(context, "readings", ReadingsIntake(context, merger).run),
         Part(context, "readings", merger.run),
         Part(context, "readings", merger.sweep),
+        Part(context, "readings", _collect_garbage),
         Part(context, "events", events.run),
         Part(context, "events", partial(_run_agent, context, events, data_folder)),
         Part(context, "settler", settler.run, then=settler.stop),
@@ -85,6 +88,13 @@ async def _run_agent(context: Context, events: EventsIntake, data_folder: Path) 
         raise ConnectionError(f"Faust has stopped: {app.crash_reason!r}")
     finally:
         await asyncio.wait([asyncio.create_task(app.stop())], timeout=_FAUST_STOP_SECONDS)
+
+
+async def _collect_garbage() -> None:
+    """Python's collector counts objects, and intake's garbage is a few that hold megabytes."""
+    while True:
+        await asyncio.sleep(_GARBAGE_SECONDS)
+        gc.collect()
 
 
 async def _end_stalled_sessions(context: Context) -> None:
