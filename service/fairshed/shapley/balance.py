@@ -39,7 +39,8 @@ def balance(found: Unbalanced, classes: Classes, total: float) -> Balanced:
     values, variances, covariances = found.values * live, found.variances * live, found.covariances * live
     residual = float((classes.sizes * values).sum() - total)
     if live.sum() <= 1:  # the axioms alone decide
-        return Balanced(total * live / max(1, classes.sizes[live].sum()) + 0.0, np.zeros(len(live)), residual)
+        count = int(classes.sizes[live].sum())
+        return Balanced(total * live / max(1, count) + 0.0, np.zeros(len(live)), residual)
 
     # Where nothing varied, or only rounding did, the residual goes by the size of the values.
     magnitudes = np.abs(values) if values.any() else live.astype(np.float64)
