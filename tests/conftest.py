@@ -1,6 +1,7 @@
 """Real servers for the tests. Under pytest-xdist, each test process starts its own on first use."""
 
 import compileall
+import gc
 import os
 import warnings
 from contextlib import closing
@@ -38,6 +39,11 @@ def pytest_collection_modifyitems(items):
     """Slow files go first, so that no test process is left to finish one alone."""
     slow_files = {item.path for item in items if SLOW_FIXTURES.intersection(item.fixturenames)}
     items.sort(key=lambda item: item.path not in slow_files)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through all modules and thousands of tests
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -17,7 +17,7 @@ def test_batches_put_each_message_where_a_java_client_would_and_in_order(broker,
 
     async def send_in_batches():
         async with clients.producer(BrokerSettings(broker=broker)) as producer:
-            return await sending.send(producer, ours, iter(messages))
+            return await sending.send(producer, ours, sending.with_headers(messages, ()))
 
     def placed(topic):
         return {
