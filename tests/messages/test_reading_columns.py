@@ -1,15 +1,13 @@
 """The fast path takes nothing that the model refuses, and reads what it takes as the model does."""
 
-from fractions import Fraction
-from itertools import islice
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairshed import limits
-from fairshed.messages import Refusal, parse_reading
+from fairshed.messages import parse_reading
 from fairshed.messages.reading_columns import parse_readings, parse_usual
+from tests.messages import results
 
 USUAL = {"meter_id": '"m"', "start": '"2026-07-15T17:00:00-07:00"', "interval_minutes": "15", "kwh": "0.25"}
 ODD = [
@@ -107,30 +105,11 @@ RECORDS = st.builds(
 
 
 def by_model(raw):
-    try:
-        one = parse_reading(raw)
-    except Refusal as refusal:
-        return refusal.reason, refusal.detail
-    kwh = [None if value is None else Fraction(value) for value in one.kwh]
-    return (
-        one.meter_id,
-        one.start.timestamp(),
-        60 * one.interval_minutes,
-        one.version,
-        one.quality != "actual",
-        kwh,
-    )
+    return results.of_model(parse_reading, raw)
 
 
 def in_columns(records):
-    parts, refusals = parse_readings(records)
-    found = [(place, (refusal.reason, refusal.detail)) for place, refusal in refusals.items()]
-    for part in parts:
-        values = zip(*(column.tolist() for column in part.kwh), strict=True)
-        for place, meter_id, start, seconds, length, version, estimated in zip(*part[:-1], strict=True):
-            kwh = [Fraction(n, 10**places) if known else None for n, places, known in islice(values, length)]
-            found.append((place, (meter_id, start, seconds, version, estimated, kwh)))
-    return [result for _, result in sorted(found)]
+    return results.of_batch(*parse_readings(records))
 
 
 @settings(max_examples=100)

@@ -22,6 +22,7 @@ from fairshed.registry.errors import UnusableSchema
 from fairshed.registry.json_schema import JsonReader
 from fairshed.registry.outputs import as_avro, from_avro
 from tests import talmud
+from tests.messages import results
 from tests.messages.test_schemas import ROOT
 from tests.registry.schemas import (
     MILLIS,
@@ -60,30 +61,11 @@ def decoder_of(schema, kind=AvroReader):
 
 
 def in_general(decoder, value):
-    try:
-        one = reading_from(decoder.fields(value))
-    except Refusal as refusal:
-        return refusal.reason, refusal.detail
-    kwh = [None if value is None else Fraction(value) for value in one.kwh]
-    return (
-        one.meter_id,
-        one.start.timestamp(),
-        60 * one.interval_minutes,
-        one.version,
-        one.quality != "actual",
-        kwh,
-    )
+    return results.of_model(lambda raw: reading_from(decoder.fields(raw)), value)
 
 
 def in_a_batch(decoder, values):
-    parts, refusals = decoder.parse_readings(values)
-    found = [(place, (refusal.reason, refusal.detail)) for place, refusal in refusals.items()]
-    for part in parts:
-        numbers = zip(*(column.tolist() for column in part.kwh), strict=True)
-        for place, meter_id, start, seconds, length, version, estimated in zip(*part[:-1], strict=True):
-            kwh = [Fraction(n, 10**places) if known else None for n, places, known in islice(numbers, length)]
-            found.append((place, (meter_id, start, seconds, version, estimated, kwh)))
-    return [result for _, result in sorted(found)]
+    return results.of_batch(*decoder.parse_readings(values))
 
 
 def is_quick(decoder, value):

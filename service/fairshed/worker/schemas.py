@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, TypeVar
 from pydantic import ValidationError
 
 from fairshed.broker.settings import SettingsError
-from fairshed.messages import EventMessage, Payout, Settlement, parse_event
+from fairshed.messages import Payout, Settlement, parse_event
 from fairshed.messages.wire_format import schema_id_of
 from fairshed.registry.decoder import Decoder, schema_ids
 from fairshed.registry.errors import NEEDS_THE_EXTRA, RegistryUnavailable, SchemaNeeded
+from fairshed.store.lifecycle import Parse
 from fairshed.worker.metrics import Metrics
 from fairshed.worker.settings import Settings
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-ParseEvent = Callable[[bytes | None], EventMessage]
 Kind = type[Payout | Settlement]
 
 _PAUSE_SECONDS = 1
@@ -39,7 +39,7 @@ class Schemas:
         self._output_ids: dict[Kind, int] = {}
         self._logged_at: dict[str, float] = {}  # by the part that waits
 
-    async def with_parser(self, step: Callable[[ParseEvent], Awaitable[T]]) -> T | None:
+    async def with_parser(self, step: Callable[[Parse], Awaitable[T]]) -> T | None:
         """Repeats a transaction until it has each schema that it meets. None if the registry fails.
 
         An open wakes records that came early, so only the transaction finds out which schemas it needs.

@@ -62,6 +62,12 @@ def shard_of(order: Integers, depth: int) -> Integers:
     return (order >> (ORDER_BITS - depth)) + (1 << depth)
 
 
+def shards_with(orders: Integers, deepest: int = DEEPEST) -> list[int]:
+    """Every shard that has one of these meters, in ascending order."""
+    shards = [shard_of(orders, depth) for depth in range(deepest + 1)]
+    return np.flatnonzero(np.bincount(np.concatenate(shards))).tolist()
+
+
 def orders_of(meter_ids: Sequence[str]) -> Integers:
     return np.fromiter(map(meter_order, meter_ids), np.int64, len(meter_ids))
 

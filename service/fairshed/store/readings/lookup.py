@@ -15,7 +15,6 @@ from fairshed.store.readings.rows import Integers
 from fairshed.store.readings.table import Entry, column
 
 _PORTION_WEIGHT = 4 * 2**20
-_SHARDS_PER_QUERY = 5000
 _FIRST_BLOCKS = 8
 _LAST_SHARD = select(func.max(column.shard)).where(column.bucket == bindparam("bucket"))
 
@@ -49,8 +48,7 @@ class Lookup:
         depths = {bucket: depth_of(shard) for bucket in reaching if (shard := self._last_shard(bucket))}
         if not depths:
             return
-        shards = [layout.shard_of(orders, depth) for depth in range(max(depths.values()) + 1)]
-        for some in chunks(np.flatnonzero(np.bincount(np.concatenate(shards))).tolist(), _SHARDS_PER_QUERY):
+        for some in chunks(layout.shards_with(orders, max(depths.values())), table.SHARDS_PER_QUERY):
             yield from table.entries(self._connection, column.bucket.in_(depths), column.shard.in_(some))
 
     def _last_shard(self, bucket: int) -> int | None:
@@ -65,8 +63,7 @@ def runs_of_meter(connection: Connection, meter_id: str, start: int, end: int) -
 
     The caller stops when it has enough, so a long span costs no more than its first part.
     """
-    orders = layout.orders_of([meter_id])
-    shards = [int(layout.shard_of(orders, depth)[0]) for depth in range(layout.DEEPEST + 1)]
+    shards = layout.shards_with(layout.orders_of([meter_id]))
     near = column.shard.in_(shards), column.starts_at < end, column.ends_at > start
     entries = [
         entry

@@ -12,13 +12,10 @@ from fairshed.store.readings.rows import Heads, Rows
 from fairshed.store.readings.table import column
 from fairshed.store.tables import reading_blocks
 
-_SHARDS_PER_QUERY = 5000
-
 
 def blocks_with(connection: Connection, meter_ids: Set[str]) -> Iterator[int]:
-    orders = layout.orders_of(list(meter_ids))
-    shards = np.unique([layout.shard_of(orders, depth) for depth in range(layout.DEEPEST + 1)])
-    for some in chunks(shards.tolist(), _SHARDS_PER_QUERY):
+    shards = layout.shards_with(layout.orders_of(list(meter_ids)))
+    for some in chunks(shards, table.SHARDS_PER_QUERY):
         ids = [entry.id for entry in table.entries(connection, column.shard.in_(some))]
         found = zip(ids, table.read(connection, ids), strict=True)
         yield from (block_id for block_id, block in found if not meter_ids.isdisjoint(block.ids()))

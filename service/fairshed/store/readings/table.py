@@ -9,6 +9,7 @@ from fairshed.store.database import chunks
 from fairshed.store.readings import blocks, layout
 from fairshed.store.tables import reading_blocks
 
+SHARDS_PER_QUERY = 5000
 _BLOCKS_PER_STATEMENT = 64
 _BLOCKS_PER_DELETION = 1000
 
