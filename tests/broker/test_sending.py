@@ -2,9 +2,22 @@ import asyncio
 import random
 from collections import Counter
 
+from aiokafka.partitioner import DefaultPartitioner
+from hypothesis import given
+from hypothesis import strategies as st
+
 from fairshed.broker import clients, sending
+from fairshed.broker.partitioner import partitions_of
 from fairshed.broker.settings import BrokerSettings
 from tests.support.topics import create_topics, read, send
+
+
+@given(st.lists(st.binary(max_size=40), max_size=30), st.integers(1, 1000))
+def test_keys_of_any_length_go_where_aiokafka_would_put_them(keys, count):
+    partitions = list(range(count))
+    *keyed, keyless = partitions_of([*keys, None], count)
+    assert keyed == [DefaultPartitioner()(key, partitions, partitions) for key in keys]
+    assert keyless in partitions
 
 
 def test_batches_put_each_message_where_a_java_client_would_and_in_order(broker, topics):

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.partitioner import DefaultPartitioner
 from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.structs import RecordMetadata
 
 from fairshed import limits
 from fairshed.broker import clients
 from fairshed.broker.cluster import connect
+from fairshed.broker.partitioner import partitions_of
 from fairshed.broker.settings import BrokerSettings
 from fairshed.messages import Enroll, EventMessage, Open, Participant, Reason, Refusal
 from fairshed.messages.headers import Headers
@@ -21,7 +21,6 @@ Keyed = tuple[bytes | None, bytes]
 Headed = tuple[bytes | None, bytes, Headers]
 
 _ACKNOWLEDGE_SECONDS = 60  # aiokafka would retry for ever
-_PARTITIONER = DefaultPartitioner()
 _READINGS_IN_FLIGHT = 5000
 _ROOM_FOR_ENVELOPE_BYTES = 2000
 
@@ -45,16 +44,12 @@ async def send(
         sent.append((partition, count, await producer.send_batch(batch, topic, partition=partition)))
 
     async with asyncio.timeout(_ACKNOWLEDGE_SECONDS):
-        partitions = sorted(await producer.partitions_for(topic))
-        for key, value, headers in messages:
-            partition = _PARTITIONER(key, partitions, partitions)
+        partitions = partitions_of([key for key, _, _ in messages], len(await producer.partitions_for(topic)))
+        for (key, value, headers), partition in zip(messages, partitions, strict=True):
             while True:  # an empty batch takes a message of any size
                 if partition not in filling:
                     filling[partition] = producer.create_batch()
-                if (
-                    filling[partition].append(timestamp=None, key=key, value=value, headers=list(headers))
-                    is not None
-                ):
+                if filling[partition].append(timestamp=None, key=key, value=value, headers=list(headers)):
                     break
                 await dispatch(partition)
         for partition in list(filling):
