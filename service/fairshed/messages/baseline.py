@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import holidays
+from holidays.registry import EntityLoader
 from pydantic import (
     AfterValidator,
     Field,
@@ -23,10 +24,14 @@ _WITHOUT_PAST_DAYS = ("meter-before", "provided")
 _ALWAYS_WRITTEN = {"method", "adjustment", "cap", "holidays", "exclude_dates", "keep", "of"}
 
 
+def regions_of(country: str) -> tuple[str, ...]:
+    """`list_supported_countries` would import the calendars of them all."""
+    return holidays.country_holidays(country).subdivisions
+
+
 def _check_country(code: str) -> None:
     country, _, region = code.partition("-")
-    regions = holidays.list_supported_countries().get(country)
-    if regions is None or (region and region not in regions):
+    if country not in EntityLoader.get_country_codes() or (region and region not in regions_of(country)):
         raise ValueError('must be a country code such as "US" or "CH-ZH", or a list of dates')
 
 

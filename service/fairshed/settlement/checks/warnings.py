@@ -7,6 +7,7 @@ from functools import lru_cache
 import holidays
 
 from fairshed.messages import Open, TermsWarning
+from fairshed.messages.baseline import regions_of
 from fairshed.settlement.metering.pages import Plan
 
 _SATURDAY = 5
@@ -23,7 +24,7 @@ def warnings_of(terms: Open, plan: Plan) -> Iterator[TermsWarning]:
         yield TermsWarning(code="no_timezone", detail=detail)
     country = terms.baseline.holidays
     if isinstance(country, str) and "-" not in country and (missed := _regional(country, terms.start.year)):
-        region = holidays.list_supported_countries()[country][0]
+        region = regions_of(country)[0]
         detail = (
             f'"{country}" lacks holidays that most of its regions keep, such as {missed}, so they '
             f'count as business days: name a region, such as "{country}-{region}"'
@@ -34,7 +35,7 @@ def warnings_of(terms: Open, plan: Plan) -> Iterator[TermsWarning]:
 @lru_cache(maxsize=256)
 def _regional(country: str, year: int) -> str | None:
     """The first weekday that two thirds of the regions take off, and the country's own list lacks."""
-    regions = holidays.list_supported_countries()[country]
+    regions = regions_of(country)
     national = holidays.country_holidays(country, years=year)
     kept = Counter(day for region in regions for day in holidays.country_holidays(country, region, year))
     common = [day for day, count in kept.items() if 3 * count >= 2 * len(regions) and day not in national]
