@@ -31,7 +31,7 @@ class WindowSampler(Sampler):
         self.draws_per_batch = max(2, MAX_BATCH_CELLS // game.n)
         self._curve = pieces_of(curve)
         self._weights = np.unique(game.weights).astype(np.float64)
-        self._players = classes.of_player.astype(np.int32)
+        self._players = classes.of_player.astype(np.uint32)  # an unsigned index needs no check for a sign
 
     def draw(self, sizes: range, count: int, seed: np.random.SeedSequence) -> Floats:
         rows = np.empty((count, len(self._weights)))
@@ -67,7 +67,7 @@ def _draw(
     curve: Pieces,
     weights: Floats,
     class_sizes: Integers,
-    players: NDArray[np.int32],
+    players: NDArray[np.uint32],
     lowest_size: int,
     stop_size: int,
     window: int,
@@ -84,7 +84,7 @@ def _draw(
     joining, leaving, slopes = np.empty(classes), np.empty(classes), np.empty(classes)
     walk, pieces = np.empty(window + 1), np.empty(window + 1, dtype=np.int64)
     own_weights, own_sums = np.empty(window), np.empty(window)
-    drawn = np.empty(classes, dtype=np.int32)
+    drawn, others = np.empty(classes, dtype=np.int32), np.empty(n, dtype=np.uint32)
 
     for index in range(len(rows)):
         row, row_key = rows[index], branch(key, index)
@@ -93,14 +93,16 @@ def _draw(
         # Shuffle only the window and the smaller of the two sides; the rest is the other side.
         side_is_earlier = start <= n - start - width
         shuffled = width + min(start, n - start - width)
+        for place in range(shuffled):  # apart from the swaps, so that several are drawn at once
+            others[place] = place + below(row_key, place, n - place)
         for place in range(shuffled):
-            other = place + below(row_key, place, n - place)
+            other = others[place]
             players[place], players[other] = players[other], players[place]
         for group in range(classes):
             drawn[group] = 0
         side_sum = window_sum = 0.0
-        for group in players[width:shuffled]:
-            drawn[group] += 1
+        for its_class in players[width:shuffled]:
+            drawn[its_class] += 1
         for group in range(classes):
             side_sum += drawn[group] * weights[group]
         for place in range(width):
