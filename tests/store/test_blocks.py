@@ -124,7 +124,7 @@ def merge_all(books, quiet=True):
 def test_a_column_keeps_any_integers(numbers):
     column = blocks.Column.of(np.array(numbers, object))
     assert column.read(len(numbers)).tolist() == numbers
-    assert column.read(len(numbers), np.array([len(numbers) - 1, 0])).tolist() == [numbers[-1], numbers[0]]
+    assert column.read(len(numbers), np.arange(len(numbers)) % 2 == 0).tolist() == numbers[::2]
 
 
 def test_a_lookup_returns_what_was_sent_before_during_and_after_merging(books, small_blocks):

@@ -112,3 +112,12 @@ def test_an_amend_cannot_make_a_listed_meter_a_control(books):
     terms = {"baseline": {"adjustment": "control", "control_meter_ids": ["a"]}}
     assert len(books.send(day(20, "a"), amend("control", "july-20", terms=terms))) == 1
     assert books.send(amend("swap", "july-20", terms=terms, withdraw=["a"])) == []
+
+
+def test_a_roster_is_read_whole_however_it_falls_into_pages(books, monkeypatch):
+    names = ["B", "a", "a b", "b", "é", ODD]
+    books.send(day(1, "other"), day(2, *names), day(3), day(4, "other"))
+    for rows in (1, 2, 4, 6, 7):
+        monkeypatch.setattr(rosters, "_ROWS_PER_FETCH", rows)
+        assert sorted(one.participant_id for one in books.read(rosters.whole, "july-2")) == sorted(names)
+        assert books.read(rosters.whole, "july-3") == []

@@ -21,10 +21,11 @@ _LOCK_WAIT_SECONDS = 60
 _STANDSTILL_SHARE = 2 / 3  # of a lease: renewed at every third, it outlasts any shorter wait
 _SQLITE_ROWS_PER_INSERT = 500
 _SQLITE_PRAGMAS = (
+    "page_size=16384",  # of a new file; storing payouts takes twice as long with 4096
     "journal_mode=WAL",
     "synchronous=FULL",
     "cache_size=-32768",
-    "wal_autocheckpoint=16384",
+    "wal_autocheckpoint=4096",
     "journal_size_limit=134217728",
 )
 _SEVERAL_HOSTS = re.compile(

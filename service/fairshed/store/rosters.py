@@ -12,7 +12,7 @@ from fairshed.lifecycle.roster import Roster
 from fairshed.messages import Amend, Enroll, EventMessage, Participant
 from fairshed.store.database import insert_rows
 from fairshed.store.events import StoredEvent
-from fairshed.store.members import members_of
+from fairshed.store.members import Member, members_of
 from fairshed.store.probes import by_index, look_up
 from fairshed.store.tables import events, meters, participants
 from fairshed.store.tables import replaced_participants as replaced
@@ -22,10 +22,19 @@ _DIGEST_BYTES = 16
 
 
 def whole(connection: Connection, event_id: str) -> Sequence[Participant]:
-    query = select(participants.c.terms).where(participants.c.event_id == event_id)
-    with by_index(connection):
-        pages = connection.scalars(query.execution_options(yield_per=_ROWS_PER_FETCH)).partitions()
-        return cast(Sequence[Participant], [member for page in pages for member in members_of(page)])
+    who, own = participants.c.participant_id, participants.c.event_id == event_id
+    rows = select(who, participants.c.terms).where(own, who > bindparam("after")).order_by(who)
+    page = rows.limit(_ROWS_PER_FETCH).subquery()
+    # As one text, since a row for each participant takes longer than parsing it.
+    query = select(func.max(page.c.participant_id), func.aggregate_strings(page.c.terms, "\n"))
+    members, last = list[Member](), ""
+    with by_index(connection, in_order=True):
+        while len(members) % _ROWS_PER_FETCH == 0:
+            last, lines = connection.execute(query, {"after": last}).one()
+            if last is None:
+                break
+            members += members_of([lines])
+    return cast(Sequence[Participant], members)
 
 
 def enrolled(connection: Connection, event_id: str, ids: Sequence[str]) -> dict[str, Participant]:

@@ -9,7 +9,7 @@ import zstandard
 from numpy.typing import NDArray
 
 from fairshed.messages.decimals import Decimals
-from fairshed.store.readings.rows import Heads, Integers, Rows
+from fairshed.store.readings.rows import Heads, Rows
 
 USUAL_PLACES = 6  # any value with no more fits 64 bits at this scale
 
@@ -50,12 +50,12 @@ class Column(msgspec.Struct, array_like=True, gc=False):
         planes = [distances[byte :: kind.itemsize].tobytes() for byte in range(width)]
         return cls(least, most, list(map(_compressed, planes)))
 
-    def read(self, count: int, only: Integers | None = None) -> NDArray[Any]:
-        """All `count` numbers, or those at the places given, in the narrowest type that holds them."""
+    def read(self, count: int, only: NDArray[np.bool_] | None = None) -> NDArray[Any]:
+        """All `count` numbers, or those that a mask names, in the narrowest type that holds them."""
         least = int(self.least)
         kind = _narrowest(least, int(self.most))
         if not self.planes:
-            numbers = np.empty(count if only is None else len(only), kind)
+            numbers = np.empty(count if only is None else np.count_nonzero(only), kind)
             numbers.fill(least)
             return numbers
         planes = [
@@ -63,7 +63,7 @@ class Column(msgspec.Struct, array_like=True, gc=False):
             for one in self.planes
         ]
         if only is not None:
-            planes = [plane.take(only) for plane in planes]
+            planes = [plane[only] for plane in planes]
         numbers = planes.pop().astype(kind)
         for plane in reversed(planes):
             numbers *= 256
@@ -102,7 +102,7 @@ class Block(msgspec.Struct, array_like=True, gc=False, tag=1):
     def ids(self) -> list[str]:
         return _zstd.decompress(self.meter_ids).decode().split("\n")
 
-    def kwh(self, only: Integers | None = None) -> Decimals:
+    def kwh(self, only: NDArray[np.bool_] | None = None) -> Decimals:
         digits, places, known = (
             column.read(self.value_count, only) for column in (self.digits, self.places, self.known)
         )

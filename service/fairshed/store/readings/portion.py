@@ -11,7 +11,7 @@ from fairshed import limits
 from fairshed.messages.decimals import Decimals
 from fairshed.settlement.metering.runs import Runs
 from fairshed.store.readings.blocks import USUAL_PLACES, Block, Column
-from fairshed.store.readings.rows import Integers, ranges
+from fairshed.store.readings.rows import Integers
 
 _POWERS = np.array([10**power for power in range(limits.MAX_DECIMAL_PLACES + 1)], object)
 _POWERS_IN_64_BITS = np.array([power if power < 2**63 else 0 for power in _POWERS], np.int64)
@@ -26,7 +26,7 @@ class _Origin(NamedTuple):
     offset: Column
 
     def read(self, rows: Integers) -> NDArray[Any]:
-        return np.array([self.partition.read(self.row_count, rows), self.offset.read(self.row_count, rows)])
+        return np.array([column.read(self.row_count)[rows] for column in (self.partition, self.offset)])
 
 
 class _Piece(NamedTuple):
@@ -78,14 +78,13 @@ class Portion:
         wanted = np.zeros(count, np.bool_)
         for span_start, span_end in spans:
             wanted |= (start < span_end) & (end > span_start)
-        rows = (wanted & (meter >= 0)).nonzero()[0]
+        wanted &= meter >= 0
+        rows = wanted.nonzero()[0]
         if not len(rows):
             return
         some = values = None
         if len(rows) < count:
-            some = values = rows
-            if block.value_count > count:
-                values = ranges((length.cumsum() - length)[rows], length[rows].astype(np.int64))
+            some, values = wanted, wanted.repeat(length) if block.value_count > count else wanted
             meter, start, interval, length, end = (
                 one.take(rows) for one in (meter, start, interval, length, end)
             )
