@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from fairshed.messages import Open, Participant
-from fairshed.settlement import control_group
-from fairshed.settlement.checks import measure_checked
 from fairshed.settlement.deliveries import in_id_order
 from fairshed.settlement.event import Event, OtherEvent, seconds_of
 from fairshed.settlement.exact import Bools
+from fairshed.settlement.measurement import measure_all
 from fairshed.settlement.metering.runs import Fetch
 from fairshed.settlement.pipeline import metered
 
@@ -96,11 +95,10 @@ def backtest(
 
 
 def _trial(event: Event, fetch: Fetch) -> Trials:
-    header, pages = metered(event, fetch)
-    control, pages = control_group.split_off(header.terms, pages, header.actions)
-    found = in_id_order(measure_checked(header.terms, page, header.actions).deliveries for page in pages)
+    control, pages = measure_all(*metered(event, fetch))
+    found = in_id_order(page.deliveries for page in pages)
     return Trials(
-        (found.covered_seconds == seconds_of(header.terms)) & (control is None or control.is_enough),
+        (found.covered_seconds == seconds_of(event.opening)) & (control is None or control.is_enough),
         found.baseline_wh.astype(float),
         found.metered_wh.astype(float),
         found.has_baseline_error,

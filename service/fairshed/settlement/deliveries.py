@@ -10,11 +10,12 @@ from fairshed.messages import Open
 from fairshed.settlement.baselines import baseline_of, placebo
 from fairshed.settlement.event import asks_for_more_load
 from fairshed.settlement.exact import Bools, Ints, with_room
-from fairshed.settlement.explanations import ERASED_MEMBER, Notes
+from fairshed.settlement.explanations import ERASED_MEMBER
 from fairshed.settlement.findings import ADVICE, Finding
 from fairshed.settlement.metering.curves import Curve
 from fairshed.settlement.metering.loads import Gaps, Load
 from fairshed.settlement.metering.pages import Page
+from fairshed.settlement.notes import Notes
 from fairshed.settlement.remnants import Remnant
 
 DATA_FLAGS = ("missing_data", "no_baseline", "no_adjustment", "estimated_data")
@@ -114,18 +115,19 @@ def measure(terms: Open, page: Page) -> Measured:
         steps_wh=np.zeros((rows, 0), np.int64),
         max_w=page.max_w,
         max_delay_steps=page.max_delay_steps,
-        notes=notes.members,
+        notes=np.full(rows, "", object),
         findings=np.fromiter(repeat(()), object, rows),
     )
     if terms.program.kind == "load_following":  # where a gap is zero load
         steps = len(terms.program.target_kwh)
         load = _plus_kept(metered + Curve.of(page.given), page.remnants, "metered", steps)
         metered_wh = _plus_kept(metered, page.remnants, "metered", 1).total_wh().rounded()
-        measured = measured._replace(metered_wh=metered_wh, steps_wh=load.by_step_wh(steps).rounded())
+        steps_wh = load.by_step_wh(steps).rounded()
+        measured = measured._replace(metered_wh=metered_wh, steps_wh=steps_wh, notes=notes.members())
         measured = _flag_spread(_as_kept(measured, page.remnants), page.remnants)
         return Measured(measured, gaps, {}, page.remnants)
 
-    notes.add(baseline_method=np.full(rows, f'"{terms.baseline.method}"', object))
+    notes.add(baseline_method=terms.baseline.method)
     found = baseline_of(terms.baseline, page, notes)
     exists = found.exists
     no_baseline[:], no_adjustment[:] = ~exists, exists & found.lacks_adjustment
@@ -142,6 +144,7 @@ def measure(terms: Open, page: Page) -> Measured:
     notes.add(has_error, placebo_day_count=placebo_days)
     measured = measured._replace(
         gap_fill_wh=fill_wh,
+        notes=notes.members(),
         has_baseline=exists,
         covered_seconds=measured.covered_seconds * exists,
         baseline_error_wh=error_wh,

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from itertools import compress
 
 from fairshed.messages import Open
-from fairshed.settlement import control_group, snapshots
-from fairshed.settlement.checks import measure_checked
+from fairshed.settlement import snapshots
 from fairshed.settlement.deliveries import FLAGS, Measured
 from fairshed.settlement.event import has_baselines, is_period, seconds_of, window_of
 from fairshed.settlement.exact import Ints
+from fairshed.settlement.measurement import measure_one
 from fairshed.settlement.remnants import Remnant
 from fairshed.settlement.snapshots import Snapshot
 
@@ -16,16 +16,13 @@ from fairshed.settlement.snapshots import Snapshot
 def erase(frozen: Sequence[bytes], participant_id: str, step_minutes: Iterable[int]) -> list[bytes] | None:
     """None if they have no reading of it. `step_minutes` are those of the periods that list the event."""
     snapshot = Snapshot(frozen)
-    terms, actions = snapshot.header.terms, snapshot.header.actions
-    if is_period(terms) or participant_id in snapshot.header.erasure.remnants:
+    header = snapshot.header
+    if is_period(header.terms) or participant_id in header.erasure.remnants:
         return None
-    _, pages = control_group.split_off(terms, snapshot.pages, actions)
-    for page in pages:
-        if (is_own := page.rows_of({participant_id})).any():
-            measured = measure_checked(terms, page.only(is_own), actions)
-            remnant = _remnant(terms, measured, int(is_own.argmax()), step_minutes)
-            return snapshots.with_remnant(frozen, participant_id, remnant)
-    return None
+    if (measured := measure_one(header, snapshot.pages, participant_id)) is None:
+        return None
+    row = measured.deliveries.participant_ids.tolist().index(participant_id)
+    return snapshots.with_remnant(frozen, participant_id, _remnant(header.terms, measured, row, step_minutes))
 
 
 def _remnant(terms: Open, measured: Measured, row: int, step_minutes: Iterable[int]) -> Remnant:

@@ -97,7 +97,8 @@ class Fractions:
         return with_room(whole + (2 * rest + (whole & 1) > self.denominator))
 
     def floats(self) -> NDArray[np.float64]:
-        return np.asarray(self.numerator.astype(object) / self.denominator.astype(object), np.float64)
+        kind = np.int64 if max(largest(self.numerator), largest(self.denominator)) < 2**53 else object
+        return np.asarray(self.numerator.astype(kind) / self.denominator.astype(kind), np.float64)
 
     def _over_one_denominator(self, operand: "Operand") -> tuple[Ints, Ints, Ints]:
         other = Fractions.of(operand)

@@ -1,17 +1,12 @@
 """What a statement shows beside the payouts. Both are stored as JSON, so later releases only add fields."""
 
-from collections.abc import Sequence
 from datetime import date, datetime
-from itertools import compress, pairwise
 from typing import Literal
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict
-from pydantic_core import to_json
 
 from fairshed.messages import Open
 from fairshed.messages.fields import Figure
-from fairshed.settlement.exact import Bools, Ints
 
 ProRataBasis = Literal["shortfall", "energy", "delivery"]
 
@@ -85,58 +80,6 @@ class Explanation(_Stored):
     delay_steps: int | None = None
     """Load following: the load's delay in the schedule of all participants."""
     max_delay_steps: int | None = None
-
-
-class Notes:
-    """The `Explanation` of each of many participants, as JSON that grows a field at a time."""
-
-    def __init__(self, rows: int) -> None:
-        self.members = np.full(rows, "", object)
-
-    def add(self, where: Bools | None = None, **fields: Ints) -> None:
-        """Each field has a whole number, or JSON text, for every row."""
-        rows = slice(None) if where is None else where
-        template = "".join(f',"{name}":%s' for name in fields)
-        values = zip(*(column[rows].tolist() for column in fields.values()), strict=True)
-        self.members[rows] += np.array([template % each for each in values], object)
-
-    def add_days(self, days: Sequence[str], **fields: Bools) -> None:
-        for name, mask in fields.items():
-            if (has_any := mask.sum(axis=1) > 0).any():
-                self.add(has_any, **{name: names_as_json(days, mask)})
-
-    def add_lists(self, mask: Bools, **fields: Ints) -> None:
-        """For each row, the whole numbers in its true columns."""
-        counts = mask.sum(axis=1)
-        for name, numbers in fields.items():
-            chosen, edges = numbers[mask].tolist(), pairwise([0, *counts.cumsum().tolist()])
-            self.add(
-                counts > 0, **{name: np.array([to_json(chosen[a:b]).decode() for a, b in edges], object)}
-            )
-
-
-class NoNotes(Notes):
-    """For a result that nobody will ask about."""
-
-    def __init__(self) -> None:
-        super().__init__(0)
-
-    def add(self, *_: object, **__: object) -> None:
-        pass
-
-    add_days = add_lists = add
-
-
-def rows_as_json(table: Ints) -> Ints:
-    return np.array([to_json(row).decode() for row in table.tolist()], object)
-
-
-def names_as_json(names: Sequence[str], mask: Bools) -> Ints:
-    """For each row, the list of the names of its true columns. Few rows differ."""
-    packed = np.packbits(np.pad(mask, ((0, 0), (0, 1))), axis=1)
-    keys = np.ascontiguousarray(packed).view(f"S{packed.shape[1]}").ravel()
-    _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
-    return np.array([to_json(list(compress(names, row))).decode() for row in mask[examples]], object)[kind]
 
 
 class Chart(_Stored):

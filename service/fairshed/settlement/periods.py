@@ -7,14 +7,13 @@ from operator import attrgetter
 import numpy as np
 
 from fairshed.messages import CapacityProgram
-from fairshed.settlement import control_group
-from fairshed.settlement.checks import measure_checked
 from fairshed.settlement.checks.size import check_step_count
 from fairshed.settlement.deliveries import DATA_FLAGS, FLAGS, Deliveries, in_steps
 from fairshed.settlement.event import Event, Revision, Unsettled, has_baselines, seconds_of, window_of
 from fairshed.settlement.exact import Ints, with_room
 from fairshed.settlement.figures import term_wh
 from fairshed.settlement.holds import CannotSettle, HoldReason
+from fairshed.settlement.measurement import measure_all
 from fairshed.settlement.snapshots import Header, Snapshot
 from fairshed.settlement.snapshots.period import EventSteps, Period
 
@@ -106,14 +105,12 @@ def _step_count(program: CapacityProgram, header: Header) -> int:
 def _measure(revision: Revision, program: CapacityProgram, rows: Mapping[str, int]) -> EventSteps:
     snapshot = Snapshot(revision.frozen())
     terms, steps, pages = snapshot.header.terms, _step_count(program, snapshot.header), []
-    _, frozen_pages = control_group.split_off(terms, snapshot.pages, snapshot.header.actions)
-    for page in frozen_pages:
-        # The event's own steps come first, since its checks have judged those.
-        measured = measure_checked(terms, page, snapshot.header.actions)
+    # The event's own steps come first, since its checks have judged those.
+    for measured in measure_all(snapshot.header, snapshot.pages)[1]:
         if measured.deliveries.steps_wh.shape[1] != steps:
             measured = in_steps(terms, measured, steps)
         some = measured.deliveries
-        row = np.fromiter(map(rows.get, page.participant_ids, repeat(-1)), np.int64)
+        row = np.fromiter(map(rows.get, some.participant_ids, repeat(-1)), np.int64)
         flags = some.flags[:, : len(DATA_FLAGS)]
         columns = row, row >= 0, some.baseline_wh, some.metered_wh, some.covered_seconds, flags, some.steps_wh
         pages.append([column[row >= 0] for column in columns])

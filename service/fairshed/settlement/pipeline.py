@@ -15,6 +15,7 @@ from fairshed.settlement.explanations import Chart
 from fairshed.settlement.findings import NO_CHECKS, Actions, Rules
 from fairshed.settlement.holds import CannotSettle
 from fairshed.settlement.ledger.results import Held, Result
+from fairshed.settlement.measurement import measure_all
 from fairshed.settlement.metering.collection import collect
 from fairshed.settlement.metering.controls import collect_controls
 from fairshed.settlement.metering.pages import Page, Plan
@@ -101,10 +102,9 @@ def settle(frozen: Iterable[bytes], clock: Callable[[], float] | None = None) ->
 
 def measure_event(snapshot: Snapshot) -> tuple[Deliveries, Chart]:
     header, chart, pages = snapshot.header, LoadChart(seconds_of(snapshot.header.terms)), []
-    control, frozen_pages = control_group.split_off(header.terms, snapshot.pages, header.actions)
+    control, measured_pages = measure_all(header, snapshot.pages)
     control_group.check(header.terms, control)
-    for page in frozen_pages:
-        measured = checks.measure_checked(header.terms, page, header.actions)
+    for measured in measured_pages:
         chart.add(measured.curves)
         pages.append(measured.deliveries)
     return in_id_order(pages), chart.finished()

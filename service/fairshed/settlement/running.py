@@ -9,13 +9,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from fairshed.messages.fields import Figure
-from fairshed.settlement import control_group
-from fairshed.settlement.checks import measure_checked
 from fairshed.settlement.checks.coverage import mean_coverage
 from fairshed.settlement.deliveries import FLAGS, Deliveries
 from fairshed.settlement.event import Event, committed_wh_of, needs_pledges, window_of
 from fairshed.settlement.exact import Ints
 from fairshed.settlement.figures import kwh_figure, share_figure
+from fairshed.settlement.measurement import measure_all
 from fairshed.settlement.metering.runs import Fetch
 from fairshed.settlement.periods import deliveries_of, measure_period
 from fairshed.settlement.pipeline import metered
@@ -117,10 +116,8 @@ def _so_far(event: Event, fetch: Fetch, elapsed: int) -> Iterator[tuple[Deliveri
             some = deliveries_of(period, list(period.events))
             yield some, some.covered_seconds, some.due_seconds
         return
-    header, pages = metered(event, fetch)
-    _, pages = control_group.split_off(terms, pages, header.actions)
-    for page in pages:
-        some, gaps, *_ = measure_checked(terms, page, header.actions)
+    _, pages = measure_all(*metered(event, fetch))
+    for some, gaps, *_ in pages:
         missing = gaps.seconds(len(some.flags), before=elapsed)
         some.flags[:, FLAGS.index("missing_data")] = missing > 0
         yield some, (elapsed - missing) * (some.covered_seconds > 0), np.full(len(missing), elapsed)

@@ -6,11 +6,10 @@ from itertools import zip_longest
 import numpy as np
 
 from fairshed.messages.canonical import terms_json
-from fairshed.settlement import control_group
-from fairshed.settlement.checks import measure_checked
 from fairshed.settlement.deliveries import DATA_FLAGS, in_id_order
 from fairshed.settlement.event import Event, is_period
 from fairshed.settlement.exact import Ints
+from fairshed.settlement.measurement import measure_all
 from fairshed.settlement.metering.runs import Fetch
 from fairshed.settlement.pipeline import freeze
 from fairshed.settlement.snapshots import Header, Snapshot
@@ -59,8 +58,7 @@ def _of_period(snapshot: Snapshot) -> Iterator[Ints]:
 
 
 def _measured(snapshot: Snapshot) -> Iterator[Ints]:
-    terms, actions = snapshot.header.terms, snapshot.header.actions
-    _, pages = control_group.split_off(terms, snapshot.pages, actions)
-    deliveries = in_id_order(measure_checked(terms, page, actions).deliveries for page in pages)
+    _, pages = measure_all(snapshot.header, snapshot.pages)
+    deliveries = in_id_order(page.deliveries for page in pages)
     yield from (getattr(deliveries, name) for name in _MEASURES)
     yield deliveries.flags[:, : len(DATA_FLAGS)]

@@ -5,8 +5,8 @@ from typing import Protocol
 from fairshed.messages import Baseline
 from fairshed.settlement.baselines import adjustments, highest_days, meter_before, provided
 from fairshed.settlement.baselines.method import BaselineLoad, Needs
-from fairshed.settlement.explanations import Notes
 from fairshed.settlement.metering.pages import Page
+from fairshed.settlement.notes import Notes
 
 
 class Method(Protocol):

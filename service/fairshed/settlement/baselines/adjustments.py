@@ -2,14 +2,13 @@
 
 from fractions import Fraction
 
-import numpy as np
-
 from fairshed.messages import Baseline
 from fairshed.settlement.baselines.method import BaselineLoad
 from fairshed.settlement.exact import Bools, Fractions
-from fairshed.settlement.explanations import Notes
+from fairshed.settlement.figures import figures
 from fairshed.settlement.metering.curves import Curve
 from fairshed.settlement.metering.pages import ControlGroup, Page
+from fairshed.settlement.notes import Notes
 
 
 def by_own_hours(terms: Baseline, page: Page, used: Bools, found: BaselineLoad, notes: Notes) -> BaselineLoad:
@@ -34,11 +33,11 @@ def by_control(terms: Baseline, group: ControlGroup, found: BaselineLoad, notes:
     if not group.is_enough:
         return found._replace(lacks_adjustment=True)
     ratio = Fractions.of(Fraction(group.metered_wh, group.baseline_wh)).where(found.exists, 1)
-    curve, rows = _scaled(terms, found.curve, ratio, found.exists, notes), len(found.exists)
+    curve = _scaled(terms, found.curve, ratio, found.exists, notes)
     notes.add(
         found.exists,
         adjustment_wh=curve.total_wh().rounded() - found.curve.total_wh().rounded(),
-        **{f"control_{name}": np.full(rows, figure, object) for name, figure in group._asdict().items()},
+        **{f"control_{name}": figure for name, figure in group._asdict().items()},
     )
     return found._replace(curve=curve)
 
@@ -47,7 +46,7 @@ def _scaled(terms: Baseline, curve: Curve, ratio: Fractions, adjusts: Bools, not
     if terms.adjust_limits:
         low, high = (Fractions.of(Fraction(multiple)) for multiple in terms.adjust_limits)
         ratio = _within(ratio, low, high, notes)
-    notes.add(adjusts, adjustment_ratio=np.array([f"{one:.15g}" for one in ratio.floats().tolist()], object))
+    notes.add(adjusts, adjustment_ratio=figures(ratio.floats()))
     return curve * ratio
 
 
@@ -61,6 +60,5 @@ def _limited_wh(terms: Baseline, curve: Curve, added_wh: Fractions, notes: Notes
 
 
 def _within(figure: Fractions, low: Fractions, high: Fractions, notes: Notes) -> Fractions:
-    is_limited = (figure < low) | (figure > high)
-    notes.add(is_limited, adjustment_is_limited=np.full(len(is_limited), "true", object))
+    notes.add((figure < low) | (figure > high), adjustment_is_limited=True)
     return figure.clip(low, high)

@@ -3,8 +3,8 @@
 from fairshed.messages import Baseline
 from fairshed.settlement.baselines.mean_of_days import mean_of_days, needs_days
 from fairshed.settlement.baselines.method import BaselineLoad, Needs
-from fairshed.settlement.explanations import Notes
 from fairshed.settlement.metering.pages import DayRule, Page
+from fairshed.settlement.notes import Notes
 
 _RULES = {  # on a business day, and on another
     "10-in-10": (DayRule(10, 10, 5), DayRule(4, 4, 4)),

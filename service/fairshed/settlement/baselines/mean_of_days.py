@@ -4,9 +4,9 @@ from fairshed.messages import Baseline
 from fairshed.settlement.baselines import adjustments
 from fairshed.settlement.baselines.method import BaselineLoad, Needs
 from fairshed.settlement.exact import Bools, Fractions
-from fairshed.settlement.explanations import Notes
 from fairshed.settlement.metering.curves import Curve
 from fairshed.settlement.metering.pages import DayRule, Page
+from fairshed.settlement.notes import Notes
 
 
 def needs_days(terms: Baseline, rule: DayRule) -> Needs:

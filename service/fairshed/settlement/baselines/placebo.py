@@ -8,9 +8,9 @@ import numpy as np
 from fairshed.messages import Open
 from fairshed.settlement.baselines import baseline_of
 from fairshed.settlement.exact import Bools, Ints
-from fairshed.settlement.explanations import NoNotes
 from fairshed.settlement.metering.days import PastDays, Search
 from fairshed.settlement.metering.pages import ControlGroup, Page
+from fairshed.settlement.notes import NoNotes
 
 
 class Trial(NamedTuple):
@@ -49,6 +49,6 @@ def _trial(terms: Open, page: Page, days: PastDays, day: int, rows: Bools) -> Tr
         before=page.past_before.on_day(day),
         control=page.past_controls.get(page.days[day], ControlGroup()),
     )
-    found = baseline_of(terms.baseline, as_event, NoNotes())
+    found = baseline_of(terms.baseline, as_event, NoNotes(len(rows)))
     counts = rows & found.exists & ~np.asarray(found.lacks_adjustment)
     return Trial(page.days[day], counts, found.curve.total_wh().rounded(), as_event.window.total_wh.rounded())

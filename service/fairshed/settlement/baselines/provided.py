@@ -2,9 +2,9 @@
 
 from fairshed.messages import Baseline
 from fairshed.settlement.baselines.method import BaselineLoad, Needs
-from fairshed.settlement.explanations import Notes
 from fairshed.settlement.metering.curves import Curve
 from fairshed.settlement.metering.pages import Page
+from fairshed.settlement.notes import Notes
 
 
 def needs(terms: Baseline, on_business_day: bool) -> Needs:

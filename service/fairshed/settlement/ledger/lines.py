@@ -12,17 +12,16 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from fairshed.messages import Open, Payout
 from fairshed.messages.refusal import printable
 from fairshed.settlement.deliveries import FLAGS, Deliveries
 from fairshed.settlement.event import needs_pledges
 from fairshed.settlement.exact import Bools, Ints
-from fairshed.settlement.explanations import names_as_json
-from fairshed.settlement.figures import share_figure
+from fairshed.settlement.figures import figures, share_figure
 from fairshed.settlement.findings import Finding
 from fairshed.settlement.ledger.results import Split
+from fairshed.settlement.notes import names_as_json
 
 _ROWS_AT_ONCE = 10_000
 _Message = msgspec.defstruct("_Message", list(Payout.model_fields), gc=False)
@@ -67,8 +66,8 @@ def payments(split: Split, standing: Standing) -> Iterator[Line]:
             shapley_minor=split.shapley_minor[rows].tolist(),
             top_up_minor=split.shared.top_up_minor[rows].tolist(),
             fee_minor=split.shared.fee_minor[rows].tolist(),
-            shapley_value=_figures(split.shapley_value[rows]),
-            std_error=_figures(split.std_error[rows]),
+            shapley_value=figures(split.shapley_value[rows]).tolist(),
+            std_error=figures(split.std_error[rows]).tolist(),
             pledged_kwh=_kwh(some.pledged_wh, has_pledge),
             baseline_kwh=_kwh(some.baseline_wh, measured),
             metered_kwh=_kwh(some.metered_wh, some.is_metered),
@@ -77,7 +76,7 @@ def payments(split: Split, standing: Standing) -> Iterator[Line]:
             credited_kwh=_kwh(credited_wh, split.credited_wh is not None),
             data_coverage=list(map(coverage, some.covered_seconds.tolist(), some.due_seconds.tolist())),
             baseline_error_kwh=_kwh(some.baseline_error_wh, some.has_baseline_error),
-            flags=list(map(msgspec.Raw, names_as_json(FLAGS, some.flags))),
+            flags=names_as_json(FLAGS, some.flags).tolist(),
         )
 
 
@@ -137,11 +136,7 @@ def _share(part: int, whole: int) -> float:
     return float(share_figure(part, whole))
 
 
-def _figures(numbers: NDArray[np.float64]) -> list[float]:
-    return [float(f"{number:.15g}") for number in (numbers + 0.0).tolist()]
-
-
 def _kwh(energy_wh: Ints, exists: Bools | bool) -> list[float | None]:
     """Under 10**15 Wh, the nearest float is printed with exactly the decimal's digits."""
-    figures: list[float | None] = np.where(exists, energy_wh / 1000, np.array(None)).tolist()
-    return figures
+    kwh: list[float | None] = np.where(exists, energy_wh / 1000, np.array(None)).tolist()
+    return kwh

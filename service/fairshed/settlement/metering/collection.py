@@ -90,8 +90,9 @@ def _read_back(roster: Roster, plan: Plan, other_event: Bools, fetch: Fetch, act
             last.past_windows.is_complete(day_count) & last.past_before.is_complete(day_count) & ~other_event
         )
         usable = complete
-        if screens and implausible_data.could_trip(roster, reads):
-            peaks = implausible_data.Peaks(roster, reads, complete & up_to(complete, candidates), actions)
+        if screens and (suspects := implausible_data.suspects(roster, reads)).any():
+            latest = complete & up_to(complete, candidates)
+            peaks = implausible_data.Peaks(roster, reads, suspects, latest, actions)
             usable = complete & ~peaks.days_with_gaps(rows)
         past = PastDays(names, usable, [one.past_windows for one in reads], wanted, plan.search)
         needed, short = past.reach()

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fairshed.settlement.exact import Bools, Fractions, Ints, largest, times, with_room
-from fairshed.settlement.metering.stretches import Stretches, overlaps, ranges
+from fairshed.settlement.metering.stretches import Stretches, gathered, overlaps
 
 
 class Gaps(NamedTuple):
@@ -34,7 +34,8 @@ class Values:
     def sums(self) -> Ints:
         """Of the digits before each place."""
         kind = with_room(largest(self.digits), len(self.digits)).dtype
-        return np.cumulative_sum(self.digits, dtype=kind, include_initial=True)
+        sums = np.concatenate([np.zeros(1, kind), self.digits], dtype=kind, casting="unsafe")
+        return np.cumsum(sums, out=sums)
 
     def at(self, places: int) -> Ints:
         return self.digits if places == self.places else times(self.digits, 10 ** (places - self.places))
@@ -98,7 +99,7 @@ class Load:
         return some._replace(start=start, end=end, origin=origin, first=place)
 
     def without(self, intervals: Bools) -> Self:
-        return replace(self, stretches=self.intervals.take(~intervals)).compact()
+        return replace(self, stretches=self.intervals.take(~intervals)).compact() if intervals.any() else self
 
     def in_order(self) -> Self:
         """Compact, by meter and day."""
@@ -113,7 +114,7 @@ class Load:
         skipped = (some.start - some.origin) // some.interval
         some = some._replace(origin=some.origin + skipped * some.interval)
         length = some.length
-        values = Values(self.values.digits[ranges(some.first + skipped, length)], self.values.places)
+        values = Values(gathered(self.values.digits, some.first + skipped, length), self.values.places)
         stretches = some._replace(first=np.cumsum(length) - length).joined()
         return replace(self, stretches=stretches, values=values.shortest())
 

@@ -29,9 +29,10 @@ def read(
 
     def loads_of(runs: Runs) -> list[Load]:
         stretches, energy = winners(runs), Values(runs.digits, runs.places)
+        zeros = stretches.meter[np.diff(stretches.meter, prepend=-1) > 0, None] * METER_SECONDS  # on the axis
         values = energy, Values(recorded_early(runs), 0), energy, energy, energy, energy
         return [
-            Load(seconds, roster.meter_counts, _cut(stretches, of_days, places), its_values).compact()
+            Load(seconds, roster.meter_counts, _cut(stretches, zeros, of_days, places), its_values).compact()
             for seconds, of_days, its_values in zip(lengths, periods, values, strict=True)
         ]
 
@@ -39,7 +40,7 @@ def read(
     return Readings._make(map(Load.of_all, zip(*found, strict=True)))
 
 
-def _cut(stretches: Stretches, periods: Mapping[int, Period], places: Ints) -> Stretches:
+def _cut(stretches: Stretches, zeros: Ints, periods: Mapping[int, Period], places: Ints) -> Stretches:
     """Each meter's stretches in each day's period, timed from that period's start."""
     spans = [
         (day, *span, seconds_in(period[:place]))
@@ -47,8 +48,7 @@ def _cut(stretches: Stretches, periods: Mapping[int, Period], places: Ints) -> S
         for place, span in enumerate(period)
     ]
     day, start, end, elapsed = np.array(spans, np.int64).reshape(-1, 4).T
-    axis = stretches.meter[np.diff(stretches.meter, prepend=-1) > 0, None] * METER_SECONDS
-    start, end = (axis + start).ravel(), (axis + end).ravel()
+    start, end = (zeros + start).ravel(), (zeros + end).ravel()
     asked, index = overlaps(start, end, stretches.start, stretches.end)
     span = asked % max(1, len(spans))
     some = stretches.cut(index, start[asked], end[asked]).shifted(elapsed[span] - start[asked])

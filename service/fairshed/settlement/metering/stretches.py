@@ -7,6 +7,8 @@ import numpy as np
 
 from fairshed.settlement.exact import Bools, Ints
 
+_RANGES_AT_ONCE = 4096
+
 
 class Stretches(NamedTuple):
     """Each is consecutive intervals of one meter, of which the time from `start` to `end` counts."""
@@ -68,6 +70,12 @@ def ranges(first: Ints, length: Ints) -> Ints:
     numbers: Ints = np.repeat(first + length - np.cumsum(length), length)
     numbers += np.arange(len(numbers))
     return numbers
+
+
+def gathered(values: Ints, first: Ints, length: Ints) -> Ints:
+    """The values in those `ranges`, a few ranges at a time: the places take more room than the values."""
+    parts = (slice(at, at + _RANGES_AT_ONCE) for at in range(0, max(1, len(first)), _RANGES_AT_ONCE))
+    return np.concatenate([values.take(ranges(first[some], length[some])) for some in parts])
 
 
 def overlaps(start: Ints, end: Ints, other_start: Ints, other_end: Ints) -> tuple[Ints, Ints]:

@@ -10,7 +10,8 @@ from fairshed.messages import CapacityProgram, Open
 from fairshed.settlement.checks.size import check_sum
 from fairshed.settlement.deliveries import Deliveries
 from fairshed.settlement.exact import Fractions, Ints, total
-from fairshed.settlement.explanations import CountedEvent, Notes, rows_as_json
+from fairshed.settlement.explanations import CountedEvent
+from fairshed.settlement.notes import Notes
 from fairshed.settlement.programs.pay_curve import PayCurve, StepPay
 from fairshed.settlement.programs.valuation import Valuation, in_minor, portfolio
 from fairshed.settlement.snapshots.period import EventSteps
@@ -89,5 +90,5 @@ def _notes(events: Sequence[EventSteps], mean_w: Ints) -> Ints:
     notes, events_wh = Notes(len(mean_w)), np.full((len(mean_w), len(events)), None)
     for column, event in zip(events_wh.T, events, strict=True):
         column[event.lists] = event.steps_wh[event.lists].sum(axis=1)
-    notes.add(performance_w=mean_w, events_wh=rows_as_json(events_wh))
-    return notes.members
+    notes.add(performance_w=mean_w, events_wh=np.fromiter(events_wh.tolist(), object))
+    return notes.members()

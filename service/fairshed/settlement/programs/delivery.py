@@ -8,8 +8,8 @@ from fairshed.messages import DeliveryProgram, Open
 from fairshed.settlement.deliveries import FLAGS, Deliveries
 from fairshed.settlement.event import committed_wh_of
 from fairshed.settlement.exact import Fractions, Ints, total
-from fairshed.settlement.explanations import Notes, rows_as_json
 from fairshed.settlement.figures import figure, term_wh
+from fairshed.settlement.notes import Notes
 from fairshed.settlement.programs.pay_curve import PayCurve, StepPay
 from fairshed.settlement.programs.valuation import Valuation, in_minor, portfolio
 
@@ -27,7 +27,7 @@ def value(program: DeliveryProgram, terms: Open, deliveries: Deliveries) -> Valu
     ]
     pay, notes = StepPay.of(zip(curves, counted_wh.T, strict=True), rows), Notes(rows)
     if steps > 1:
-        notes.add(steps_wh=rows_as_json(deliveries.steps_wh))
+        notes.add_lists(steps_wh=deliveries.steps_wh)
     return Valuation(
         stakes=pay.stakes,
         revenue_minor=pay.nobody_minor,
@@ -42,7 +42,7 @@ def value(program: DeliveryProgram, terms: Open, deliveries: Deliveries) -> Valu
         ),
         pro_rata_weights=credited_wh,
         pro_rata_basis="delivery",
-        notes=notes.members,
+        notes=notes.members(),
         credited_wh=credited_wh,
     )
 

@@ -7,9 +7,10 @@ from fairshed.settlement.chart import step_chart
 from fairshed.settlement.deliveries import Deliveries
 from fairshed.settlement.event import seconds_of
 from fairshed.settlement.exact import total
-from fairshed.settlement.explanations import Figures, Notes
+from fairshed.settlement.explanations import Figures
 from fairshed.settlement.figures import figure, term_wh
 from fairshed.settlement.holds import CannotSettle, HoldReason
+from fairshed.settlement.notes import Notes
 from fairshed.settlement.programs.valuation import Stake, Valuation, in_minor
 from fairshed.shapley import LoadFollowingGame
 
@@ -38,5 +39,5 @@ def value(program: LoadFollowingProgram, terms: Open, deliveries: Deliveries) ->
         pro_rata_weights=load_wh,
         pro_rata_basis="energy",
         chart=step_chart(seconds_of(terms), series),
-        notes=notes.members,
+        notes=notes.members(),
     )

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fairshed.settlement.exact import Bools, Ints, largest, times
+from fairshed.settlement.exact import Bools, Ints, times
 from fairshed.settlement.findings import Actions, in_thousands
 from fairshed.settlement.metering.checks.doubt import Doubt
 from fairshed.settlement.metering.loads import Load
@@ -20,26 +20,26 @@ _LEAST_USUAL_W, _GAP_FACTOR, _PLEDGE_FACTOR = 100, 200, 4
 _NO_LIMIT_W = 2**54  # any power is cut down to it, and it can still be multiplied by the factors
 
 
-def could_trip(roster: Roster, reads: Sequence[Readings]) -> bool:
-    """A quick look, which spares most pages the rest."""
-    lowest_limit_w = np.where(
-        roster.max_w > 0, roster.max_w // roster.meter_counts.clip(1), _LEAST_IN_WH_W
-    ).min()
-    return any(
-        _power_w(np.array([largest(load.values.digits)]), load, load.stretches.interval.min())
-        > lowest_limit_w
-        for readings in reads
-        for _, load in _consulted(readings)
-        if load.stretches.meter.size
-    )
+def suspects(roster: Roster, reads: Sequence[Readings]) -> Bools:
+    """The rows that could trip. This quick look spares most of them the rest."""
+    limit_w = np.where(roster.max_w > 0, roster.max_w // roster.meter_counts.clip(1), _LEAST_IN_WH_W).min()
+    found = np.zeros(len(roster.max_w), np.bool_)
+    for _, load in (each for readings in reads for each in _consulted(readings) if each[1].row.size):
+        some, digits = load.stretches, load.values.digits
+        most = int(limit_w) * int(some.interval.min()) * 10**load.values.places // 3_600_000
+        places = np.flatnonzero((digits > most) | (digits < -most))
+        found[load.row[np.searchsorted(some.first, places, "right") - 1]] = True
+    return found
 
 
 class Peaks:
     """Each meter's highest power on the event's day, in column 0, and on each past day."""
 
     def __init__(
-        self, roster: Roster, reads: Sequence[Readings], candidates: Bools, actions: Actions
+        self, roster: Roster, reads: Sequence[Readings], rows: Bools, candidates: Bools, actions: Actions
     ) -> None:
+        """All but these `rows` are taken to read 0."""
+        reads = [Readings._make(load.only(rows).compact() for load in readings) for readings in reads]
         self._row = np.repeat(np.arange(len(roster.max_w)), roster.meter_counts)
         self._peak_w = peak_w = np.zeros((len(self._row), 1 + candidates.shape[1]), np.int64)
         for first_day, load in (each for readings in reads for each in _consulted(readings)):
@@ -84,7 +84,7 @@ class Peaks:
         is_over_jointly = (self._joint_w > max_w) & (peak_w <= max_w)
         self._trips, self._is_gross = (peak_w > limit_w) | is_in_wh | is_over_jointly, is_gross | (max_w > 0)
         self._actions = actions.of(CHECK, "gap"), actions.of(CHECK)
-        self._gaps = self._trips & (np.where(self._is_gross, *self._actions) == "gap")
+        self._gaps = self._trips & np.where(self._is_gross, *(action == "gap" for action in self._actions))
         # A day that is that far off is wrong in its quieter intervals too.
         is_whole_day = (max_w == 0) & (is_gross | is_in_wh)
         self._gap_above_w = np.where(
@@ -100,6 +100,8 @@ class Peaks:
 
     def in_question(self, load: Load, *, is_window: bool = False) -> Bools:
         """Which `intervals` of one of the event day's loads become gaps."""
+        if not self._gaps[:, 0].any():
+            return np.zeros(len(load.values.digits), np.bool_)
         some, digits = load.intervals, times(load.values.digits, self._sign)
         power_w = _power_w(abs(digits), load, some.interval)
         is_response = is_window & (digits > 0) & (power_w <= self._explained_w[some.meter])
