@@ -13,7 +13,7 @@ import re
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from itertools import chain
@@ -37,11 +37,6 @@ PUBLISHED = "fairshed_close_to_payout_seconds_count"
 HOUR = 3600
 BARE_RUNS = 3
 FEW_HOMES = 100
-
-
-class Measured(NamedTuple):
-    seconds: float
-    payouts: list
 
 
 def catch_up(worker, topics):
@@ -86,13 +81,45 @@ async def bare_producer(broker, topic, records):
         return min(seconds)
 
 
+class Deployment:
+    """A worker with a portfolio's readings."""
+
+    def __init__(self, title, worker, broker, topics, portfolio):
+        self.title, self.worker, self.broker, self.topics = title, worker, broker, topics
+        self.portfolio, self._paid = portfolio, []
+
+    def settle(self, event_id, **changes):
+        event, where = replace(self.portfolio, event_id=event_id, **changes), (self.broker, self.topics)
+        if self._paid and event.participants > FEW_HOMES:  # or every home would be flagged as in two events
+            answer(self.worker, *where, {"type": "cancel", "event_id": self._paid[-1]})
+        self._paid.append(event_id)
+        return settle(self.worker, *where, event)
+
+    def peak_memory(self):
+        worker = psutil.Process(self.worker.pid)
+        peaks = [peak_megabytes(one.pid) for one in (worker, *worker.children(recursive=True))]
+        return f"{sum(peaks):,.0f} MB ({' + '.join(f'{one:.0f}' for one in peaks)})"
+
+    def balanced_payouts(self):
+        """Of the first event."""
+        records = read(self.broker, self.topics.payouts, timeout_seconds=HOUR)
+        payouts = [one for one in records if b'"event_id":"run-0","revision":1,' in one.value]
+        summary = next(
+            one.json() for one in read(self.broker, self.topics.settlements) if one.key == b"run-0"
+        )
+        paid_minor = sum(one.json()["amount_minor"] for one in payouts)
+        if (len(payouts), paid_minor) != (self.portfolio.participants, summary["total_minor"]):
+            raise SystemExit("the payouts do not balance")
+        return payouts
+
+
 class Bench(NamedTuple):
     broker: str
     new_database: object
     runs: int
 
-    def measure(self, title, portfolio, version=WORKING_TREE, few_homes=False, unchecked=False):
-        """Loads the portfolio into a new worker, and settles several events of it. The quickest counts."""
+    @contextmanager
+    def loaded(self, title, portfolio, version=WORKING_TREE):
         broker, topics, url = self.broker, Topics(unique_prefix()), self.new_database()
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -101,78 +128,70 @@ class Bench(NamedTuple):
             ) as worker,
             closing(Database(url)) as database,
         ):
-            paid = []
-
-            def quickest(name, homes, **changes):
-                timed = []
-                for run in range(self.runs):
-                    if paid and homes > FEW_HOMES:  # or every home would be flagged as being in two events
-                        answer(worker, broker, topics, {"type": "cancel", "event_id": paid[-1]})
-                    event = replace(portfolio, event_id=f"{name}-{run}", participants=homes, **changes)
-                    timed.append(settle(worker, broker, topics, event))
-                    paid.append(event.event_id)
-                stages, total = min(timed, key=lambda run: run[1])
-                listed = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.items())
-                print(f"    {homes:,} homes in {total:.2f} s: {listed}", flush=True)
-                return total
-
             worker.wait_ready()
             started, small = time.perf_counter(), Portfolio("warm-up", 200, id_prefix="warm-")
             load(broker, topics.readings, chain(small.readings(), portfolio.readings()), "zstd")
             catch_up(worker, topics)
             while version is WORKING_TREE and merges_left(database):
                 time.sleep(2)
-            print(f"  {title}, loaded in {time.perf_counter() - started:.0f} s", flush=True)
+            print(f"  {title}: loaded in {time.perf_counter() - started:.0f} s", flush=True)
             settle(worker, broker, topics, small)  # so that the pool process runs and has its kernels
-            seconds = quickest("run", portfolio.participants)
-            processes = [psutil.Process(worker.pid), *psutil.Process(worker.pid).children(recursive=True)]
-            peaks = [peak_megabytes(process.pid) for process in processes]
+            yield Deployment(title, worker, broker, topics, portfolio)
+
+    def in_turns(self, *deployments, name="run", **changes):
+        """Each one's quickest event. They take turns, since a machine's speed drifts."""
+        rounds = [[one.settle(f"{name}-{run}", **changes) for one in deployments] for run in range(self.runs)]
+        quickest = []
+        for deployment, timed in zip(deployments, zip(*rounds, strict=True), strict=True):
+            stages, total = min(timed, key=lambda run: run[1])
+            totals = ", ".join(f"{seconds:.2f}" for _, seconds in timed)
+            print(f"  {deployment.title}, {name}: {totals} s; peak memory {deployment.peak_memory()}")
             print(
-                f"    peak memory {sum(peaks):,.0f} MB: {' + '.join(f'{one:.0f}' for one in peaks)}",
-                flush=True,
+                "    " + ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.items()), flush=True
             )
-            if few_homes:
-                quickest("few", FEW_HOMES)
-            if unchecked:
-                without = quickest("unchecked", portfolio.participants, checked=False)
-                print(f"    the checks add {seconds / without - 1:.0%}", flush=True)
-        return Measured(seconds, balanced_payouts(broker, topics, portfolio.participants))
-
-
-def balanced_payouts(broker, topics, homes):
-    records = read(broker, topics.payouts, timeout_seconds=HOUR)
-    payouts = [one for one in records if b'"event_id":"run-0","revision":1,' in one.value]
-    settlement = next(record.json() for record in read(broker, topics.settlements) if record.key == b"run-0")
-    if (len(payouts), sum(one.json()["amount_minor"] for one in payouts)) != (
-        homes,
-        settlement["total_minor"],
-    ):
-        raise SystemExit("the payouts do not balance")
-    return payouts
+            quickest.append(total)
+        return quickest
 
 
 def release(bench, homes=100_000):
-    old = bench.measure("the release", Portfolio(participants=homes), build_release()).seconds
-    new = bench.measure("the working tree", Portfolio(participants=homes), unchecked=True)
+    with (
+        bench.loaded("the release", Portfolio(participants=homes), build_release()) as old,
+        bench.loaded("the working tree", Portfolio(participants=homes)) as new,
+    ):
+        old_seconds, seconds = bench.in_turns(old, new)
+        (unchecked_seconds,) = bench.in_turns(new, name="unchecked", checked=False)
+    old.balanced_payouts()
     create_topics(bench.broker, [topic := f"{unique_prefix()}bare"], partitions=6)
-    bare = asyncio.run(bare_producer(bench.broker, topic, new.payouts))
-    print(f"  {old / new.seconds:.1f} times as fast as the release")
-    print(f"  {new.seconds / bare:.1f} times the {bare:.2f} s of a bare producer")
+    bare = asyncio.run(bare_producer(bench.broker, topic, new.balanced_payouts()))
+    print(f"  {old_seconds / seconds:.1f} times as fast as the release")
+    print(f"  {seconds / bare:.1f} times the {bare:.2f} s of a bare producer")
+    print(f"  the checks add {seconds / unchecked_seconds - 1:.0%}")
 
 
 def singles(bench, homes=20_000):
-    daily = bench.measure("daily runs", Portfolio(participants=homes))
-    single = bench.measure("single readings", Portfolio(participants=homes, singly=True))
-    amounts = [{one.key: one.json()["amount_minor"] for one in run.payouts} for run in (daily, single)]
+    with (
+        bench.loaded("daily runs", Portfolio(participants=homes)) as daily,
+        bench.loaded("single readings", Portfolio(participants=homes, singly=True)) as single,
+    ):
+        daily_seconds, single_seconds = bench.in_turns(daily, single)
+    amounts = [
+        {one.key: one.json()["amount_minor"] for one in run.balanced_payouts()} for run in (daily, single)
+    ]
     if amounts[0] != amounts[1]:
         raise SystemExit("the two histories pay differently")
-    print(f"  single readings take {single.seconds / daily.seconds:.2f} times as long")
+    print(f"  single readings take {single_seconds / daily_seconds:.2f} times as long")
 
 
 def million(bench, homes=1_000_000):
-    tenth = bench.measure("a tenth", Portfolio(participants=homes // 10)).seconds
-    whole = bench.measure("the whole", Portfolio(participants=homes), few_homes=True).seconds
-    print(f"  ten times the homes take {whole / tenth:.1f} times as long")
+    with (
+        bench.loaded("a tenth", Portfolio(participants=homes // 10)) as tenth,
+        bench.loaded("the whole", Portfolio(participants=homes)) as whole,
+    ):
+        tenth_seconds, whole_seconds = bench.in_turns(tenth, whole)
+        bench._replace(runs=max(3, bench.runs)).in_turns(whole, name="few", participants=FEW_HOMES)
+    tenth.balanced_payouts()
+    whole.balanced_payouts()
+    print(f"  ten times the homes take {whole_seconds / tenth_seconds:.1f} times as long")
 
 
 def main():
