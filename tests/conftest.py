@@ -1,8 +1,9 @@
-"""Real servers for the tests. Under pytest-xdist, each test process starts its own on first use."""
+"""Real servers for the tests. They start on first use. Under pytest-xdist, the processes share the broker."""
 
 import compileall
 import gc
 import os
+import shutil
 import warnings
 from contextlib import closing
 from pathlib import Path
@@ -11,10 +12,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from fairshed.messages import Topics
+from tests.store.books import Books
 from tests.support.containers import docker_answers, kafka_container, postgres_container
-from tests.support.kafka import LocalKafka
+from tests.support.kafka import LocalKafka, shared_kafka
 from tests.support.needs import unavailable
 from tests.support.nursery import Nursery
+from tests.support.pools import fork_pools
 from tests.support.postgres import LocalPostgres, Postgres
 from tests.support.topics import unique_prefix
 from tests.support.worker import Worker, environment
@@ -30,6 +33,7 @@ SLOW_FIXTURES = {"broker", "local_kafka", "start_worker", "release"}
 
 
 def pytest_sessionstart():
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin in each process that starts
     # Where Python is told to write no bytecode, each process that a test starts would compile the source.
     compileall.compile_dir(Path(__file__).parents[1] / "service", quiet=2)
 
@@ -48,6 +52,7 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session", autouse=True)
 def forked_workers():
+    fork_pools()
     with closing(Nursery(environment())) as Worker.usual_nursery:
         yield
 
@@ -70,8 +75,9 @@ def broker(tmp_path_factory):
         with kafka_container() as address:
             yield address
     elif not (reason := LocalKafka.missing()):
-        with LocalKafka() as kafka:
-            yield kafka.address
+        own = tmp_path_factory.getbasetemp()
+        with shared_kafka(own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) as address:
+            yield address
     else:
         from fairshed.demo.broker import embedded_broker, embedded_broker_missing
 
@@ -131,6 +137,40 @@ def database_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'fairshed.db'}"
     return request.getfixturevalue("postgres_url")
+
+
+@pytest.fixture(scope="session")
+def sqlite_template(tmp_path_factory):
+    path = tmp_path_factory.mktemp("template") / "fairshed.db"
+    Books(f"sqlite:///{path}").database.close()
+    return path
+
+
+@pytest.fixture(scope="session")
+def postgres_template(postgres):
+    Books(url := postgres.new_database()).database.close()
+    yield url
+    postgres.drop_database(url)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def empty_store(request, tmp_path):
+    """`Books` on each database. It is a copy, since migrating takes longer than most tests."""
+    if request.param == "sqlite":
+        url = f"sqlite:///{shutil.copy(request.getfixturevalue('sqlite_template'), tmp_path)}"
+    else:
+        postgres = request.getfixturevalue("postgres")
+        url = postgres.new_database(like=request.getfixturevalue("postgres_template"))
+        request.addfinalizer(lambda: postgres.drop_database(url))
+    opened = Books(url)
+    yield opened
+    opened.database.close()
+
+
+@pytest.fixture
+def books(empty_store):
+    """Some modules have their own, with events in it."""
+    return empty_store
 
 
 @pytest.fixture

@@ -11,7 +11,6 @@ from fairshed.store.database import Superseded
 from fairshed.worker import job
 from fairshed.worker.reconciler import Published, _unknown_ranges, in_published_order
 from tests.store.books import Books
-from tests.store.conftest import books  # noqa: F401
 from tests.support.waiting import wait_until
 from tests.talmud import PAID_MINOR, amounts, cancel, close, opening, readings, resettle
 
@@ -19,7 +18,7 @@ SETTLEMENTS = ("settlements", 0)
 
 
 @pytest.fixture
-def closed(books):  # noqa: F811
+def closed(books):
     books.meter(*readings())
     books.send(opening(), close())
     return books
@@ -144,7 +143,7 @@ def test_a_known_revision_does_not_clear_a_later_request_whose_senders_clock_was
     assert [answer.reason for answer in closed.settle()] == ["output_lost", "output_lost"]
 
 
-def test_an_event_that_its_own_data_held_needs_no_release(books):  # noqa: F811
+def test_an_event_that_its_own_data_held_needs_no_release(books):
     books.send(opening(), close(grace_seconds=0))
     assert [answer.reason for answer in books.settle()] == ["low_coverage"]
     lose_settlements(books)
@@ -173,7 +172,7 @@ def test_an_event_whose_answers_are_all_known_needs_no_release(closed):
 @pytest.mark.parametrize("accepted_first", [False, True])
 @pytest.mark.parametrize(("lost_with_them", "status"), [("dr-events", "held"), ("meter-readings", "settled")])
 def test_a_past_event_that_is_sent_again_is_held_if_its_close_was_lost_too(
-    books,  # noqa: F811
+    books,
     lost_with_them,
     status,
     accepted_first,

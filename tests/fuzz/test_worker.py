@@ -14,6 +14,7 @@ from tests.fuzz.cases import extreme_events, mutated_events
 from tests.fuzz.edges import edges, opening, padded, reading
 from tests.store.books import Books
 from tests.support.topics import create_topics, read, read_json
+from tests.support.worker import AS_COMMAND
 
 MEMORY_CAPS_MB = {"worker": 640, "pool": 1024}  # a pool process may have to compile its kernels
 PACKED_RECORDS = 700  # of a megabyte each: more than the cap, and yet one fetch
@@ -85,7 +86,7 @@ def memory_cap(worker):
         done.set()
         watcher.join()
         print(f"Peak memory in MB: {peaks}")
-        assert is_within() and peaks["worker"], peaks
+        assert is_within() and all(peaks.values()), peaks
 
 
 def send_odd_records(inputs):
@@ -105,7 +106,7 @@ def test_each_record_is_accepted_or_a_dead_letter_and_the_worker_stays_up(
     broker, topics, start_worker, tmp_path
 ):
     inputs = Inputs(broker, topics, tmp_path)
-    worker = start_worker().wait_ready()
+    worker = start_worker(argv=AS_COMMAND).wait_ready()
     with memory_cap(worker):
         for edge in edges():
             inputs.send(edge.topic, [edge.broken, edge.kept])

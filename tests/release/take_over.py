@@ -80,7 +80,7 @@ class TakeOver:
     def _worker(self, version):
         with Worker(
             self._folder,
-            env=version.env,
+            env=None if version is WORKING_TREE else version.env,
             broker=self._broker,
             topic_prefix=self._prefix,
             topic_partitions=2,

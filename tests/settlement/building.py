@@ -1,7 +1,9 @@
 """Events and readings in a few words, and the whole way from them to payouts."""
 
+import json
 from collections import defaultdict
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from fairshed.messages import event_from, reading_from
@@ -100,21 +102,23 @@ class Store:
         self.calls = []
         self.runs = defaultdict(list)
         for fields in readings:
-            self.runs[fields["meter_id"]].append(reading_from(fields))
+            self.runs[fields["meter_id"]].append(_timed_reading(json.dumps(fields, default=str)))
 
     def __call__(self, meter_ids, spans):
         self.calls.append((list(meter_ids), list(spans)))
         found = [
             one
             for meter_id in meter_ids
-            for one in self.runs[meter_id]
-            if any(one.start.timestamp() < end and start < _end(one) for start, end in spans)
+            for one, its_start, its_end in self.runs[meter_id]
+            if any(its_start < end and start < its_end for start, end in spans)
         ]
         return [Runs.of(found, {meter_id: place for place, meter_id in enumerate(meter_ids)})]
 
 
-def _end(one):
-    return one.start.timestamp() + 60 * one.interval_minutes * len(one.kwh)
+@lru_cache(maxsize=10_000)  # many tests share their history
+def _timed_reading(text):
+    one = reading_from(json.loads(text))
+    return one, one.start.timestamp(), one.start.timestamp() + 60 * one.interval_minutes * len(one.kwh)
 
 
 def event_of(fields, other_events=(), participant_count=None):

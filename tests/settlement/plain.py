@@ -19,14 +19,14 @@ RULES = {
 def slots_of(readings, slot_seconds):
     """{meter: {slot's start: kWh or None}} for readings in arrival order, none of which repeats another."""
     slots = defaultdict(dict)
-    valued = []
+    valued, share_of = [], cache(lambda kwh, seconds: Fraction(kwh) * slot_seconds / seconds)
     for fields in readings:
         start, seconds = (
             int(datetime.fromisoformat(fields["start"]).timestamp()),
             fields["interval_minutes"] * 60,
         )
         for index, kwh in enumerate(fields["kwh"]):
-            share = None if kwh is None else Fraction(str(kwh)) * slot_seconds / seconds
+            share = None if kwh is None else share_of(str(kwh), seconds)
             rank = fields.get("version", 0), kwh is not None
             valued.append((rank, fields["meter_id"], start + index * seconds, seconds, share))
     for _, meter, start, seconds, share in sorted(valued, key=lambda entry: entry[0]):

@@ -1,5 +1,6 @@
 """The Chromium on the PATH, kept off the network."""
 
+import shutil
 from contextlib import contextmanager
 from urllib.parse import quote
 
@@ -12,7 +13,7 @@ OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking",
 
 @contextmanager
 def chromium():
-    path = program("chromium")
+    path = shutil.which("chromium-headless-shell") or program("chromium")  # the first has no window to draw
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=path, args=OFFLINE) as browser,

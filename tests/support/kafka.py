@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tests.support.process import Process, Server
@@ -107,6 +108,22 @@ class LocalKafka(Server):
         if self._process:
             self._process.close()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextmanager
+def shared_kafka(folder):
+    """The address of one broker for all processes that name this folder. Its starter waits for the rest."""
+    address = folder / "kafka-address"
+    with ExitStack() as stack:
+        users = stack.enter_context((folder / "kafka-users").open("w"))
+        fcntl.flock(users, fcntl.LOCK_SH)
+        with (folder / "kafka-start").open("w") as starting:
+            fcntl.flock(starting, fcntl.LOCK_EX)
+            if not address.exists():
+                address.write_text(stack.enter_context(LocalKafka()).address)
+                stack.callback(address.unlink)
+                stack.callback(fcntl.flock, users, fcntl.LOCK_EX)
+        yield address.read_text()
 
 
 def _jars():

@@ -11,6 +11,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+from tests.support.pools import fork_pools_of_children
 from tests.support.waiting import wait_until
 
 SLOW_IMPORTS = [
@@ -29,13 +30,15 @@ def serve():
 
     for module in SLOW_IMPORTS:
         import_module(module)
+    fork_pools_of_children()
     gc.freeze()
     exit_files = {}
 
     def reap(*_):
         with suppress(ChildProcessError):
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                exit_files.pop(ended[0]).write_text(str(os.waitstatus_to_exitcode(ended[1])))
+                if ended[0] in exit_files:  # or it is the server of the pools
+                    exit_files.pop(ended[0]).write_text(str(os.waitstatus_to_exitcode(ended[1])))
 
     signal.signal(signal.SIGCHLD, reap)
     for line in sys.stdin:
@@ -51,7 +54,7 @@ def serve():
 
 def _become_worker(order):
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    os.setsid()
+    os.setpgid(0, 0)
     print(os.getpid(), flush=True)
     with open(order["log"], "ab") as log, open(os.devnull) as nothing:
         for number, file in enumerate((nothing, log, log)):

@@ -25,9 +25,9 @@ class Postgres:
     def __init__(self, url):
         self.url = url
 
-    def new_database(self):
+    def new_database(self, like=None):
         name = f"fairshed_{uuid.uuid4().hex}"
-        self._execute(f"CREATE DATABASE {name}")
+        self._execute(f"CREATE DATABASE {name}" + (f" TEMPLATE {_name(like)}" if like else ""))
         return self._url_of(name)
 
     def drop_database(self, url):

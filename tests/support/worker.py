@@ -16,6 +16,7 @@ from tests.support.process import Process
 from tests.support.waiting import free_port
 
 FAIRSHED = (sys.executable, "-m", "fairshed")
+AS_COMMAND = (*FAIRSHED, "worker")  # as `argv`, for a worker whose pool processes are its own children
 
 
 def environment(**settings):
@@ -49,7 +50,7 @@ class Worker(Process):
         scratch = Path(folder, name)  # a killed worker cannot clear its own temporary files
         scratch.mkdir(parents=True)
         env = environment(**self.settings) | {"PYTHONUNBUFFERED": "1", "TMPDIR": str(scratch)} | (env or {})
-        super().__init__(argv or (*FAIRSHED, "worker"), Path(folder, f"{name}.log"), env=env, cwd=folder)
+        super().__init__(argv or AS_COMMAND, Path(folder, f"{name}.log"), env=env, cwd=folder)
 
     def _launch(self, argv, **options):
         return (

@@ -10,6 +10,7 @@ from tests import talmud
 from tests.store.books import Books
 from tests.support.topics import read_json, send
 from tests.support.waiting import free_port, wait_until
+from tests.support.worker import AS_COMMAND
 
 
 def refusal(worker):
@@ -19,7 +20,7 @@ def refusal(worker):
 
 
 def test_sigterm_stops_a_worker_and_its_pool_and_a_restart_pays_nothing_twice(broker, topics, start_worker):
-    worker = start_worker(log_format="json").wait_ready()
+    worker = start_worker(argv=AS_COMMAND, log_format="json").wait_ready()
     send(broker, topics.readings, talmud.readings(), partition=0)
     send(broker, topics.events, [talmud.opening(), talmud.close()])
     read_json(broker, topics.payouts, 3)

@@ -17,6 +17,7 @@ from typing import ParamSpec, TypeVar
 P = ParamSpec("P")
 T = TypeVar("T")
 
+PROCESSES = multiprocessing.get_context("spawn")  # a fork would copy the worker's locks and connections
 _NICENESS = 5  # intake comes first when the cores are short
 
 
@@ -57,9 +58,7 @@ class Slot:
                 return
             except BrokenProcessPool:  # it died while idle, which is no fault of the next job
                 self.close()
-        self._executor = ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), initializer=partial(_prepare, self._niceness)
-        )
+        self._executor = ProcessPoolExecutor(1, PROCESSES, initializer=partial(_prepare, self._niceness))
         self._pid = await loop.run_in_executor(self._executor, os.getpid)
 
 
