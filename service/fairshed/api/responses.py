@@ -3,7 +3,7 @@
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
@@ -105,7 +105,7 @@ class StaleReason(StrEnum):
 
 
 class EventDetail(EventSummary):
-    terms: dict[str, Any]
+    terms: dict[str, object]
     """The event's `open` message with its defaults filled in, and without `participants`."""
     settlements: list[RecordedSettlement]
     """The answers to the event's requests, oldest first."""

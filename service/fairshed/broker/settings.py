@@ -84,7 +84,7 @@ class BrokerSettings(BaseSettings):
         return [value.get_secret_value() for _, value in self if isinstance(value, SecretStr)]
 
     @property
-    def client_options(self) -> dict[str, Any]:
+    def client_options(self) -> dict[str, object]:
         """The keyword arguments of any aiokafka client."""
         return {
             "bootstrap_servers": self.broker.split(","),

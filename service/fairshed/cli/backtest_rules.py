@@ -63,11 +63,12 @@ def read_rules(path: Path, shared: Shared) -> dict[str, Open]:
         listed = parse_json(_content(path).encode())
     except Refusal as refusal:
         raise FileError(path, None, refusal.detail.replace("the message", "the file")) from None
-    if not 0 < len(listed) <= MAX_RULES or not all(isinstance(rule, dict) for rule in listed.values()):
+    objects = {name: rule for name, rule in listed.items() if isinstance(rule, dict)}
+    if not 0 < len(listed) == len(objects) <= MAX_RULES:
         example = '{"mine": {"method": "high-4-of-5"}}'
         raise FileError(path, None, f"must map 1 to {MAX_RULES} names to baseline terms, such as {example}")
     rules = {}
-    for name, rule in listed.items():
+    for name, rule in objects.items():
         try:
             rules[name] = shared.terms(rule)
         except Refusal as refusal:

@@ -72,4 +72,4 @@ def _payouts_due(settlement: Settlement) -> int:
 
 def _keyed(messages: Iterable[Message], key: str) -> Iterator[Keyed]:
     for message in messages:
-        yield message[key].encode(), json.dumps(message, separators=(",", ":")).encode()
+        yield str(message[key]).encode(), json.dumps(message, separators=(",", ":")).encode()

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import chain
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import holidays
@@ -13,7 +12,7 @@ import numpy as np
 
 from fairshed.demo.homes import Floats, Homes
 
-Message = dict[str, Any]
+Message = dict[str, object]
 
 ZONE = ZoneInfo("America/Los_Angeles")
 START_HOUR, END_HOUR = 17, 19

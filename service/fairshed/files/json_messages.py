@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import jiter
 
@@ -11,7 +10,7 @@ from fairshed.files.bounds import MAX_JSON_OBJECT_CHARACTERS
 from fairshed.files.errors import Fault, quoted
 from fairshed.files.source import Source
 from fairshed.messages import EventMessage, Reading, Refusal, event_from, parse_json, reading_from
-from fairshed.messages.envelopes import unwrapped
+from fairshed.messages.envelopes import Fields, unwrapped
 
 # Skips to the next brace outside a string, or to a string that does not end in this piece.
 _TO_BRACE = re.compile(r'(?:[^{}"]++|"(?:[^"\\\n]++|\\.)*+")*+')
@@ -19,11 +18,11 @@ _BETWEEN_OBJECTS = re.compile(r"[\s,]*")
 _PLACE = re.compile(r" at line (\d+) column (\d+)$")
 
 
-def is_event(fields: dict[str, Any]) -> bool:
+def is_event(fields: Fields) -> bool:
     return "meter_id" not in fields and ("event_id" in fields or "type" in fields)
 
 
-def json_reading(line: int, fields: dict[str, Any]) -> Reading:
+def json_reading(line: int, fields: Fields) -> Reading:
     if is_event(fields):
         raise Fault(line, "this is an event message, where meter readings are expected")
     try:
@@ -36,7 +35,7 @@ def json_reading(line: int, fields: dict[str, Any]) -> Reading:
     return reading
 
 
-def json_event(line: int, fields: dict[str, Any]) -> EventMessage:
+def json_event(line: int, fields: Fields) -> EventMessage:
     if "meter_id" in fields and "type" not in fields:
         raise Fault(line, "this is a meter reading, where event messages are expected")
     try:
@@ -45,7 +44,7 @@ def json_event(line: int, fields: dict[str, Any]) -> EventMessage:
         raise Fault(line, refusal.detail) from None
 
 
-def json_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
+def json_objects(source: Source) -> Iterator[tuple[int, Fields]]:
     """Each message out of its envelope, with the line on which it starts."""
     for line, fields in _top_level_objects(source):
         try:
@@ -54,7 +53,7 @@ def json_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
             raise Fault(line, refusal.detail) from None
 
 
-def _top_level_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
+def _top_level_objects(source: Source) -> Iterator[tuple[int, Fields]]:
     splitter = _Splitter()
     line, count = 1, 0
     for piece in source.pieces(progress_share=1):
@@ -72,7 +71,7 @@ def _top_level_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
         raise Fault(None, "the file has no messages")
 
 
-def _whole_object(piece: str) -> dict[str, Any] | None:
+def _whole_object(piece: str) -> Fields | None:
     """The quick way for JSON Lines."""
     if not piece.startswith("{"):
         return None
@@ -82,9 +81,9 @@ def _whole_object(piece: str) -> dict[str, Any] | None:
         return None
 
 
-def _parse(text: str, first_line: int) -> dict[str, Any]:
+def _parse(text: str, first_line: int) -> Fields:
     try:
-        fields: dict[str, Any] = jiter.from_json(
+        fields: Fields = jiter.from_json(
             text.encode(), allow_inf_nan=False, catch_duplicate_keys=True, float_mode="decimal"
         )
     except (ValueError, ArithmeticError) as error:

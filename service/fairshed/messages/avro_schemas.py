@@ -1,5 +1,6 @@
 """The Avro schemas of payouts and settlements, worked out from their JSON Schemas."""
 
+import json
 from typing import Any
 
 from fairshed.messages.outputs import Payout, Settlement
@@ -13,10 +14,10 @@ _PRIMITIVES = {
 }
 
 
-def avro_schema(kind: type[Payout | Settlement]) -> dict[str, Any]:
-    """Codes are strings and not enums, so that a new one breaks no consumer."""
+def avro_schema(kind: type[Payout | Settlement]) -> str:
+    """As JSON. Codes are strings and not enums, so that a new one breaks no consumer."""
     schema = kind.model_json_schema(mode="serialization")
-    return {**_record(schema, schema.get("$defs", {})), "namespace": "fairshed"}
+    return json.dumps({**_record(schema, schema.get("$defs", {})), "namespace": "fairshed"}, indent=2)
 
 
 def _record(schema: dict[str, Any], models: dict[str, Any]) -> dict[str, Any]:

@@ -2,12 +2,13 @@
 
 from base64 import b64decode
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
 
 from fairshed.messages.connect import read_payload
 from fairshed.messages.refusal import Reason, Refusal
 
-Fields = dict[str, Any]
+Fields = dict[str, object]
+"""A message before validation, so nothing is known of its values."""
 
 
 def unwrapped(fields: Fields, parse_json: Callable[[bytes], Fields]) -> Fields:
@@ -32,10 +33,10 @@ def _data_of(event: Fields) -> object:
         return data
     if data is not None:
         raise Refusal(Reason.INVALID_JSON, "the CloudEvent has both data and data_base64")
-    try:
-        return b64decode(encoded, validate=True)
-    except (TypeError, ValueError):
-        raise Refusal(Reason.INVALID_JSON, "the CloudEvent's data is not valid base64") from None
+    if isinstance(encoded, str | bytes):
+        with suppress(ValueError):
+            return b64decode(encoded, validate=True)
+    raise Refusal(Reason.INVALID_JSON, "the CloudEvent's data is not valid base64")
 
 
 def _content(name: str, content: object, parse_json: Callable[[bytes], Fields]) -> Fields:

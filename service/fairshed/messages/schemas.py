@@ -32,8 +32,7 @@ def schema_files() -> dict[str, str]:
 
 
 def avro_files() -> dict[str, str]:
-    schemas = {"payouts": avro_schema(Payout), "settlements": avro_schema(Settlement)}
-    return {f"{topic}.avsc": json.dumps(schema, indent=2) + "\n" for topic, schema in schemas.items()}
+    return {"payouts.avsc": f"{avro_schema(Payout)}\n", "settlements.avsc": f"{avro_schema(Settlement)}\n"}
 
 
 def _with_nulls(schema: dict[str, Any]) -> dict[str, Any]:

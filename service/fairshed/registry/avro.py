@@ -47,8 +47,8 @@ class AvroReader:
                 fastavro.parse_schema(other, named)
             # Within a record, since fastavro keeps the names of no other kind of schema.
             holder = {"type": "record", "name": "FairshedHolder", "fields": [{"name": "value", "type": own}]}
-            self._schema = cast(Fields, fastavro.parse_schema(holder, named))
-            self._program = Program(self._schema["fields"][0]["type"], named)
+            self._schema = fastavro.parse_schema(holder, named)
+            self._program = Program(named["FairshedHolder"]["fields"][0]["type"], named)
         except UnusableSchema:
             raise
         except Exception as error:  # fastavro raises whatever a malformed schema leads it into

@@ -1,9 +1,10 @@
 """Turns an Avro schema into the steps that `avro_kernel` takes over each value."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from fastavro.types import NamedSchemas, Schema
 
 from fairshed import limits
 from fairshed.messages import Reading
@@ -28,7 +29,7 @@ _SKIPPED, _WRITTEN, _MESSAGE = range(3)
 
 
 class Program:
-    def __init__(self, schema: Any, named: Mapping[str, Any]) -> None:
+    def __init__(self, schema: Schema, named: NamedSchemas) -> None:
         """The schema as fastavro has parsed it, with Fairshed's logical types."""
         self._named = named
         self._steps: list[list[int]] = []

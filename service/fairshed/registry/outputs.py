@@ -21,12 +21,8 @@ from fairshed.registry.errors import Misfit
 Kind = type[Payout | Settlement]
 
 
-def schema_text(kind: Kind) -> str:
-    return json.dumps(avro_schema(kind))
-
-
 def as_avro(kind: Kind, schema_id: int, messages: Iterable[bytes]) -> list[bytes]:
-    schema, prefix, values = fastavro.parse_schema(avro_schema(kind)), prefix_for(schema_id), []
+    schema, prefix, values = fastavro.parse_schema(json.loads(avro_schema(kind))), prefix_for(schema_id), []
     for message in messages:
         model = kind.model_validate_json(message)  # which fills in what an earlier release left out
         if isinstance(model, Settlement) and "opened_before_checks" not in model.model_fields_set:
@@ -51,7 +47,7 @@ def from_avro(kind: Kind, value: bytes, decoder: Decoder | None) -> Payout | Set
 
 @cache
 def _own_reader(kind: Kind) -> AvroReader:
-    return AvroReader(schema_text(kind))
+    return AvroReader(avro_schema(kind))
 
 
 def _model(kind: Kind, fields: Fields) -> Payout | Settlement:

@@ -24,7 +24,7 @@ _LIST_COLUMNS = frozenset(
     | {"credited_wh", "performance_w", "baseline_error_wh"}
 )
 
-Row = dict[str, Any]
+_Row = dict[str, Any]
 
 
 class Block(NamedTuple):
@@ -60,10 +60,10 @@ def pack_running(deltas: Iterable[RunningDelta]) -> Packed:
     return packed
 
 
-def _payout_row(packed: Packed, entry: Entry, digits: int, with_pro_rata: bool, is_own: bool) -> Row:
+def _payout_row(packed: Packed, entry: Entry, digits: int, with_pro_rata: bool, is_own: bool) -> _Row:
     """Also counts the payout into `packed`, since the entries can be read only once."""
     payout = entry.payout
-    row: Row = from_json(entry.explanation or "{}")
+    row: _Row = from_json(entry.explanation or "{}")
     pro_rata_minor = row.pop("pro_rata_minor", None)
     if not with_pro_rata:
         pro_rata_minor = None
@@ -98,7 +98,7 @@ def _payout_row(packed: Packed, entry: Entry, digits: int, with_pro_rata: bool, 
     }
 
 
-def _running_row(delta: RunningDelta) -> Row:
+def _running_row(delta: RunningDelta) -> _Row:
     return {
         "id": delta.participant_id,
         "flags": delta.flags,
@@ -111,7 +111,7 @@ def _running_row(delta: RunningDelta) -> Row:
     }
 
 
-def _add_blocks(packed: Packed, rows: Iterable[Row]) -> None:
+def _add_blocks(packed: Packed, rows: Iterable[_Row]) -> None:
     remaining = iter(rows)
     while block := list(islice(remaining, BLOCK_PARTICIPANTS)):
         names = set(chain.from_iterable(block))
@@ -119,6 +119,6 @@ def _add_blocks(packed: Packed, rows: Iterable[Row]) -> None:
         packed.count += len(block)
 
 
-def _columns(rows: list[Row], names: Iterable[str]) -> str:
+def _columns(rows: list[_Row], names: Iterable[str]) -> str:
     columns = {name: [row.get(name) for row in rows] for name in sorted(names)}
     return b64encode(gzip.compress(to_json(columns), compresslevel=5, mtime=0)).decode()

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from fairshed.broker.settings import SettingsError
 from fairshed.messages import Payout, Settlement, parse_event
+from fairshed.messages.avro_schemas import avro_schema
 from fairshed.messages.wire_format import schema_id_of
 from fairshed.registry.decoder import Decoder, schema_ids
 from fairshed.registry.errors import NEEDS_THE_EXTRA, RegistryUnavailable, SchemaNeeded
@@ -71,13 +72,11 @@ class Schemas:
         """Waits until the registry has the schemas of the outputs. Empty for JSON."""
         if self._registry is None or self._settings.output_format == "json":
             return {}
-        from fairshed.registry.outputs import schema_text
-
         topics = self._settings.topics
         subjects: dict[Kind, str] = {Payout: topics.payouts, Settlement: topics.settlements}
         for kind, topic in subjects.items():
             while kind not in self._output_ids:
-                register = partial(self._registry.register, f"{topic}-value", schema_text(kind))
+                register = partial(self._registry.register, f"{topic}-value", avro_schema(kind))
                 if (
                     schema_id := await self._try("publisher", f"the schema of {topic}", register)
                 ) is not None:
