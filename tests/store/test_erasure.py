@@ -352,7 +352,7 @@ def test_a_resettle_fails_rather_than_forget_what_was_kept(books):
     assert "'e1', answer to 'close'" in erase(books, "bakery", exit_code=1)
 
 
-@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("empty_store", ["sqlite"], indirect=True)
 def test_neither_free_pages_nor_the_log_of_sqlite_keep_a_reading(books, monkeypatch):
     settle_e1(books)
     books.meter(*(reading("mill", number**3 % 9973, version=number) for number in range(3000)))
