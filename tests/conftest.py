@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from fairshed.messages import Topics
+from fairshed.store import database
 from tests.store.books import Books
 from tests.support.containers import docker_answers, kafka_container, postgres_container
 from tests.support.kafka import LocalKafka, shared_kafka
@@ -47,7 +48,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection walks through all modules and thousands of tests
-    gc.set_threshold(20_000)
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -55,6 +56,12 @@ def forked_workers():
     fork_pools()
     with closing(Nursery(environment())) as Worker.usual_nursery:
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def unsynced_sqlite():
+    """Only in the test processes themselves, where no power cut is tried. Workers keep their durability."""
+    database._SQLITE_PRAGMAS += ("synchronous=OFF",)
 
 
 @pytest.fixture(scope="session")
