@@ -36,6 +36,7 @@ ONE_NODE = {
     # A killed broker may register again only once its session has run out.
     "broker.heartbeat.interval.ms": 500,
     "broker.session.timeout.ms": 6000,
+    "log.retention.ms": -1,  # or a record that a test gives an old timestamp may go before it is read
     "log.cleaner.dedupe.buffer.size": 4_000_000,
     "log.index.size.max.bytes": 1_000_000,
 }
