@@ -1,6 +1,7 @@
 """The fuzzer's messages, and records that only Kafka can bring, against a real worker."""
 
 import base64
+import os
 import threading
 from contextlib import contextmanager, suppress
 
@@ -14,7 +15,6 @@ from tests.fuzz.cases import extreme_events, mutated_events
 from tests.fuzz.edges import edges, opening, padded, reading
 from tests.store.books import Books
 from tests.support.topics import create_topics, read, read_json
-from tests.support.worker import AS_COMMAND
 
 MEMORY_CAPS_MB = {"worker": 640, "pool": 1024}  # a pool process may have to compile its kernels
 PACKED_RECORDS = 700  # of a megabyte each: more than the cap, and yet one fetch
@@ -71,10 +71,11 @@ def memory_cap(worker):
 
     def watch():
         while not done.wait(0.05) and is_within():
-            with suppress(psutil.Error):
-                main = psutil.Process(worker.pid)
-                for role, process in [("worker", main), *(("pool", child) for child in main.children())]:
-                    peaks[role] = max(peaks[role], process.memory_info().rss // 2**20)
+            for pid in psutil.pids():
+                with suppress(psutil.Error, OSError):
+                    if os.getpgid(pid) == worker.pid:
+                        role = "worker" if pid == worker.pid else "pool"
+                        peaks[role] = max(peaks[role], psutil.Process(pid).memory_info().rss // 2**20)
         if not is_within():
             worker.kill()
 
@@ -106,7 +107,7 @@ def test_each_record_is_accepted_or_a_dead_letter_and_the_worker_stays_up(
     broker, topics, start_worker, tmp_path
 ):
     inputs = Inputs(broker, topics, tmp_path)
-    worker = start_worker(argv=AS_COMMAND).wait_ready()
+    worker = start_worker().wait_ready()
     with memory_cap(worker):
         for edge in edges():
             inputs.send(edge.topic, [edge.broken, edge.kept])
