@@ -1,4 +1,6 @@
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from subprocess import Popen
 from sys import executable
 
@@ -109,3 +111,13 @@ def test_a_stalled_write_loses_its_locks_and_counts_as_an_outage(postgres_url):
             thread.submit(take_lock).result(30)
         connection.scalar(select(1))
     assert is_outage(caught.value)
+
+
+@pytest.mark.parametrize(("is_older", "pages"), [(True, 16384), (False, 4096)])
+def test_sqlite_checkpoints_after_64_mib_whatever_the_files_page_size(is_older, pages, tmp_path):
+    path = tmp_path / "fairshed.db"
+    if is_older:
+        with closing(sqlite3.connect(path)) as older:
+            older.executescript("PRAGMA page_size=4096; CREATE TABLE kept (one)")
+    with closing(Database(f"sqlite:///{path}")) as database, database.read() as connection:
+        assert connection.exec_driver_sql("PRAGMA wal_autocheckpoint").scalar() == pages

@@ -20,12 +20,12 @@ T = TypeVar("T")
 _LOCK_WAIT_SECONDS = 60
 _STANDSTILL_SHARE = 2 / 3  # of a lease: renewed at every third, it outlasts any shorter wait
 _SQLITE_ROWS_PER_INSERT = 500
+_SQLITE_CHECKPOINT_BYTES = 2**26
 _SQLITE_PRAGMAS = (
-    "page_size=16384",  # of a new file; storing payouts takes twice as long with 4096
+    "page_size=16384",  # of a new file; storing payouts is slower with 4096
     "journal_mode=WAL",
     "synchronous=FULL",
     "cache_size=-32768",
-    "wal_autocheckpoint=4096",
     "journal_size_limit=134217728",
 )
 _SEVERAL_HOSTS = re.compile(
@@ -194,6 +194,8 @@ def _sqlite_engine(url: URL) -> Engine:
         driver.isolation_level = None  # Database says BEGIN itself
         for pragma in _SQLITE_PRAGMAS:
             driver.execute(f"PRAGMA {pragma}")
+        (page_bytes,) = driver.execute("PRAGMA page_size").fetchone()  # an older file keeps its own
+        driver.execute(f"PRAGMA wal_autocheckpoint={_SQLITE_CHECKPOINT_BYTES // page_bytes}")
 
     return engine
 
