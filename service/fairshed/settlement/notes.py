@@ -34,7 +34,7 @@ class Notes:
             self._columns[name] = [chosen[start:end] or None for start, end in pairwise([0, *ends])]
 
     def members(self) -> Ints:
-        """Each row's fields as JSON, with a comma before each, since text takes half the room."""
+        """Each row's fields as JSON, with a comma before each, since text takes less room than lists."""
         if not self._columns:
             return np.full(self._rows, "", object)
         fields = [(name, object, None) for name in self._columns]
